@@ -1,0 +1,16 @@
+"""What a radar is, and how to talk to one."""
+
+from mmwave.errors import ConfigError, DeviceError, MmwaveError, MmwaveWarning, RecordingError
+from mmwave.recording.frames import Frame, FrameSource
+from mmwave.waveform.radar import Radar
+
+__all__ = [
+    "ConfigError",
+    "DeviceError",
+    "Frame",
+    "FrameSource",
+    "MmwaveError",
+    "MmwaveWarning",
+    "Radar",
+    "RecordingError",
+]

@@ -1,0 +1,1 @@
+"""Byte layouts, readers and the writer."""

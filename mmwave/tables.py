@@ -1,0 +1,92 @@
+"""Parsing and checking of the TOML files that users write, with errors that name the key."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, ValidationError
+
+from mmwave.errors import ConfigError
+from mmwave.text import read_text
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _plain_name(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+Number = Annotated[float, Strict()]
+Whole = Annotated[int, Strict(), BeforeValidator(_whole)]
+AnyCase = BeforeValidator(_plain_name)
+"""Annotation for names: letter case, and `_` for `-`, do not matter."""
+
+
+class Table(BaseModel):
+    """A table of a user's file. Unknown keys and non-finite numbers are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+TableT = TypeVar("TableT", bound=Table)
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """Parse a TOML file. A syntax error quotes its line."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        where = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(where[1]) - 1].strip()[:120] if where else ""
+        if re.search(r"=\s*-?\d+,\d", line):
+            cure = "Write numbers with a decimal point and no commas, and lists in [ ]."
+        else:
+            cure = 'Write each line as key = value, with text in "straight quotes".'
+        quoted = f": {line}" if line else ""
+        raise ConfigError(f"{path} is not valid TOML. {error}{quoted}\n{cure}") from None
+
+
+def validate(model: type[TableT], data: Mapping[str, Any]) -> TableT:
+    """Check `data` against `model`, and report every wrong key at once."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        problems = [_explain(model, problem) for problem in error.errors()[:12]]
+        raise ConfigError("\n".join(problems)) from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest known one, and the whole list."""
+    names = list(known)
+    near = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    hint = f"Did you mean '{near[0]}'? " if near else ""
+    return f"{hint}Choose from: {', '.join(names)}."
+
+
+def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    location = problem["loc"]
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] == "extra_forbidden":
+        for part in location[:-1]:
+            if isinstance(part, str):
+                model = _table_in(model.model_fields[part].annotation) or model
+        return f"{key} is not a known key. {suggest(str(location[-1]), model.model_fields)}"
+    reason = problem["msg"].removeprefix("Value error, ")
+    if isinstance(problem["input"], Mapping):
+        return f"{key}: {reason}." if key else f"{reason}."
+    reason = reason.replace("Input should", "it should").replace("a valid ", "a ")
+    return f"{key} is {problem['input']!r:.80}, but {reason[0].lower()}{reason[1:]}."
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

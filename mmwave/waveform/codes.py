@@ -1,0 +1,160 @@
+"""Slow-time codes: the periodic weight matrix [tx, chirp] that every scheme comes down to."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave.errors import ConfigError
+
+MAX_PERIOD = 512
+"""A TI chip has 512 chirp slots."""
+PHASE_BITS = 6
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Code:
+    """The weights W[tx, chirp] = gain * exp(2 pi j * turns), **as seen in the data**.
+
+    Rows are kept in order of TX number and cut to their shortest period, so two codes that play
+    the same compare equal. A gain of 0 is a TX that is off. `recipe` is the [mimo] table that
+    made the code, if one did: it is a label, and no later stage depends on it.
+    """
+
+    tx: tuple[int, ...]
+    gains: Matrix
+    turns: Matrix
+    recipe: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._check_shape()
+        order = sorted(range(len(self.tx)), key=self.tx.__getitem__)
+        gains = [[round(float(gain), 9) for gain in self.gains[row]] for row in order]
+        turns = [
+            [
+                round(float(turn) % 1, 12) % 1 if gain else 0.0
+                for turn, gain in zip(self.turns[row], gain_row, strict=True)
+            ]
+            for row, gain_row in zip(order, gains, strict=True)
+        ]
+        length = len(gains[0])
+        period = next(
+            n
+            for n in range(1, length + 1)
+            if length % n == 0 and all(row[n:] == row[:-n] for row in gains + turns)
+        )
+        if period > MAX_PERIOD:
+            raise ConfigError(
+                f"The code repeats every {period} chirps; the limit is {MAX_PERIOD}. Shorten it."
+            )
+        object.__setattr__(self, "tx", tuple(int(self.tx[row]) for row in order))
+        object.__setattr__(self, "gains", tuple(tuple(row[:period]) for row in gains))
+        object.__setattr__(self, "turns", tuple(tuple(row[:period]) for row in turns))
+
+    def _check_shape(self) -> None:
+        if not len(self.tx) or len(set(self.tx)) != len(self.tx) or min(self.tx) < 0:
+            raise ConfigError(f"tx is {list(self.tx)}. List each TX once, counting from 0.")
+        lengths = {len(row) for row in (*self.gains, *self.turns)}
+        if {len(self.gains), len(self.turns)} != {len(self.tx)} or len(lengths) != 1:
+            raise ConfigError(
+                f"The code has {len(self.turns)} rows of phases and {len(self.gains)} of gains, "
+                f"with lengths {sorted(lengths)}. Give one row for each of the {len(self.tx)} TX, "
+                "all of one length."
+            )
+        for number, gains, turns in zip(self.tx, self.gains, self.turns, strict=True):
+            if not all(0 <= gain <= 1 for gain in gains) or not all(map(math.isfinite, turns)):
+                raise ConfigError(f"TX {number} needs gains from 0 to 1 and finite phases.")
+            if not any(gain > 1e-6 for gain in gains):
+                raise ConfigError(f"TX {number} is never on. Leave it out of tx.")
+
+    @classmethod
+    def from_rows(
+        cls,
+        tx: Sequence[int],
+        turns: Sequence[Sequence[float]],
+        gains: Sequence[Sequence[float]] | None = None,
+    ) -> "Code":
+        """A code from phases in turns [tx, chirp]. Without `gains`, every TX is always on."""
+        gains = [[1.0] * len(row) for row in turns] if gains is None else gains
+        return cls(tuple(tx), tuple(map(tuple, gains)), tuple(map(tuple, turns)))
+
+    @property
+    def period(self) -> int:
+        """Chirps after which the weights repeat."""
+        return len(self.gains[0])
+
+    @cached_property
+    def weights(self) -> NDArray[np.complex128]:
+        """W over one period, [tx, chirp]."""
+        weights = np.array(self.gains) * np.exp(2j * np.pi * np.array(self.turns))
+        weights.flags.writeable = False
+        return weights
+
+    @cached_property
+    def folds(self) -> int:
+        """How many of the `period` Doppler folds the code itself tells apart.
+
+        A target one fold faster multiplies chirp q by exp(2 pi j q / period). If that leaves the
+        chirps' covariance as it was (TDM, Hadamard, DDMA with no empty band), only the phase
+        across the array hints at the fold, and the fold is not counted as known.
+        """
+        covariance = np.abs(self.weights.conj().T @ self.weights) ** 2
+        chirp = np.arange(self.period)
+        lag = (chirp[:, None] - chirp) % self.period
+        likeness = np.fft.fft(np.bincount(lag.ravel(), covariance.ravel())).real
+        alike = np.flatnonzero(likeness[1:] > 0.98 * likeness[0]) + 1
+        return int(alike[0]) if alike.size else self.period
+
+    def rounded(self, phase_bits: int = PHASE_BITS) -> "Code":
+        """The code as a phase shifter of this many bits plays it."""
+        steps = 2**phase_bits
+        turns = tuple(tuple(round(turn * steps) / steps for turn in row) for row in self.turns)
+        return replace(self, turns=turns)
+
+    def backed_off(self) -> "Code":
+        """The code with each gain at the nearest whole dB, as a TI chip sets its power."""
+        gains = tuple(
+            tuple(10 ** (round(20 * math.log10(gain)) / 20) if gain else 0.0 for gain in row)
+            for row in self.gains
+        )
+        return replace(self, gains=gains)
+
+
+def tdm(tx: Sequence[int]) -> Code:
+    """One TX on each chirp, in the order given (the paper's eq6)."""
+    return Code.from_rows(tx, np.zeros((len(tx), len(tx))).tolist(), np.eye(len(tx)).tolist())
+
+
+def hadamard(tx: Sequence[int]) -> Code:
+    """Rows of the smallest Sylvester matrix that has one for each TX. Two TX give TI's BPM."""
+    period = 1 << (len(tx) - 1).bit_length()
+    turns = [[(row & q).bit_count() % 2 / 2 for q in range(period)] for row in range(len(tx))]
+    return Code.from_rows(tx, turns)
+
+
+def ddma(tx: Sequence[int], bands: int, tx_bands: Sequence[int], centred: bool = False) -> Code:
+    """Each TX steps by tx_band / bands of a turn per chirp (the paper's eq16).
+
+    `centred` is the paper's second offset, (tx_band + 1/2) / bands - 1/2, which spreads the bands
+    evenly about zero Doppler.
+    """
+    if len(tx) > bands:
+        raise ConfigError(
+            f"{len(tx)} TX do not fit in {bands} bands. Raise bands to {len(tx) + 1} to leave "
+            "one empty, or list fewer TX."
+        )
+    if len(tx_bands) != len(tx) or len(set(tx_bands) & set(range(bands))) != len(tx):
+        raise ConfigError(
+            f"tx_bands is {list(tx_bands)}. Give each of the {len(tx)} TX a band of its own, "
+            f"from 0 to {bands - 1}."
+        )
+    period = 2 * bands
+    steps = [2 * band + (1 - bands if centred else 0) for band in tx_bands]
+    turns = [[step * q % period / period for q in range(period)] for step in steps]
+    return Code.from_rows(tx, turns)

@@ -1,0 +1,269 @@
+"""The one immutable description of a radar."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave.errors import ConfigError
+from mmwave.waveform.adc import Adc
+from mmwave.waveform.array import AntennaArray, Positions
+from mmwave.waveform.boards import Board
+from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S, Chirp, tidy
+from mmwave.waveform.codes import PHASE_BITS, Code
+from mmwave.waveform.schemes import Antennas, describe_code
+
+MAX_FRAME_BYTES = 2**30
+"""Six times the paper's frame, and far above what a TI chip can make."""
+MAX_CHIRPS = 2**17
+
+
+@dataclass(frozen=True)
+class Subframe:
+    """A later block of chirps in a frame, starting `start_s` after the frame does."""
+
+    chirp: Chirp
+    chirps: int
+    code: Code
+    start_s: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start_s", tidy(self.start_s))
+
+
+@dataclass(frozen=True)
+class Radar:
+    """A waveform on an array, holding the values that the chip really uses, after rounding.
+
+    Build one with `Radar.load` or `Radar.from_dict`. `array` is None where the antenna board is
+    unknown. The chip is programmed with `phase_sign` times the phase seen in the data. `notes`
+    says what a reader assumed.
+
+    With `later_subframes`, the chirp, code, shape and axes are those of the first sub-frame;
+    `subframes` gives a plain `Radar` for each.
+    """
+
+    chirp: Chirp
+    chirps: int
+    frame_period_s: float
+    code: Code
+    adc: Adc = field(default_factory=Adc)
+    rx: tuple[int, ...] = (0, 1, 2, 3)
+    array: AntennaArray | None = None
+    board: Board | None = None
+    later_subframes: tuple[Subframe, ...] = ()
+    firmware: str | None = field(default=None, compare=False)
+    phase_sign: int = field(default=-1, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frame_period_s", tidy(self.frame_period_s))
+        object.__setattr__(self, "rx", tuple(sorted(self.rx)))
+        if self.phase_sign not in (1, -1):
+            raise ConfigError(f"phase_sign is {self.phase_sign}. Give -1 or 1.")
+        self._check_antennas()
+        self._check_timing()
+        self._check_size()
+
+    @classmethod
+    def load(
+        cls, source: str | PathLike[str], *, board: str | None = None, firmware: str | None = None
+    ) -> "Radar":
+        """Load a radar.toml, a preset by name, or one of TI's config files or logs.
+
+        `board` and `firmware` supply what the file lacks, and override what it says.
+        """
+        from mmwave.loading import load_radar
+
+        return load_radar(source, board=board, firmware=firmware)
+
+    @classmethod
+    def from_dict(cls, tables: dict[str, Any]) -> "Radar":
+        """Build a radar from the keys of radar.toml."""
+        from mmwave.waveform.radar_file import radar_from_dict
+
+        return radar_from_dict(tables)
+
+    def to_toml(self) -> str:
+        """The text of a radar.toml that loads back to this radar."""
+        from mmwave.waveform.radar_file import radar_to_toml
+
+        return radar_to_toml(self)
+
+    @cached_property
+    def subframes(self) -> tuple["Radar", ...]:
+        """Each block of chirps as a radar of its own. A plain radar is its only sub-frame."""
+        if not self.later_subframes:
+            return (self,)
+        first = replace(self, later_subframes=())
+        later = self.later_subframes
+        return first, *(replace(first, chirp=s.chirp, chirps=s.chirps, code=s.code) for s in later)
+
+    @property
+    def subframe_starts_s(self) -> tuple[float, ...]:
+        return 0.0, *(subframe.start_s for subframe in self.later_subframes)
+
+    @cached_property
+    def subframe_times_s(self) -> tuple[float, ...]:
+        """The middle of each sub-frame's chirps, counted from the middle of the first's."""
+        pairs = zip(self.subframe_starts_s, self.subframes, strict=True)
+        return tuple(start_s + (part.active_s - self.active_s) / 2 for start_s, part in pairs)
+
+    @property
+    def tx(self) -> tuple[int, ...]:
+        return self.code.tx
+
+    @property
+    def samples(self) -> int:
+        return self.chirp.samples
+
+    @property
+    def cube_shape(self) -> tuple[int, int, int]:
+        """[chirp, rx, sample]"""
+        return self.chirps, len(self.rx), self.samples
+
+    @cached_property
+    def chirp_bytes(self) -> int:
+        return 2 * self.adc.words_per_sample * len(self.adc.rx_slots(self.rx)) * self.samples
+
+    @cached_property
+    def frame_bytes(self) -> int:
+        """Bytes of a whole frame, with every sub-frame."""
+        return sum(part.chirps * part.chirp_bytes for part in self.subframes)
+
+    @property
+    def frame_chirps(self) -> int:
+        """Chirps of a whole frame, with every sub-frame."""
+        return sum(part.chirps for part in self.subframes)
+
+    @property
+    def data_rate_bit_s(self) -> float:
+        """The mean over a frame period."""
+        return 8 * self.frame_bytes / self.frame_period_s
+
+    @property
+    def active_s(self) -> float:
+        """The time that the chirps take."""
+        return self.chirps * self.chirp.period_s
+
+    @property
+    def wavelength_m(self) -> float:
+        return self.chirp.wavelength_m
+
+    @property
+    def range_resolution_m(self) -> float:
+        return SPEED_OF_LIGHT_M_S / (2 * self.chirp.bandwidth_hz)
+
+    @property
+    def max_range_m(self) -> float:
+        """The end of the range axis. The chip's IF filter may cut off before it."""
+        one_sided = not self.adc.is_complex or self.adc.image_band
+        return self.range_resolution_m * self.samples / (2 if one_sided else 1)
+
+    @property
+    def velocity_resolution_m_s(self) -> float:
+        return self.wavelength_m / (2 * self.active_s)
+
+    @property
+    def max_velocity_m_s(self) -> float:
+        """Velocities within plus or minus this are measured without folding."""
+        return self.extended_max_velocity_m_s * self.code.folds / self.code.period
+
+    @property
+    def extended_max_velocity_m_s(self) -> float:
+        """Half the span that the chirp rate allows, if every fold is told apart."""
+        return self.wavelength_m / (4 * self.chirp.period_s)
+
+    @property
+    def tx_wavelengths(self) -> NDArray[np.float64]:
+        """Positions of the TX in use, [tx, (x, z)]."""
+        return self._positions(self._known_array().tx, self.tx)
+
+    @property
+    def rx_wavelengths(self) -> NDArray[np.float64]:
+        """Positions of the RX in use, [rx, (x, z)]."""
+        return self._positions(self._known_array().rx, self.rx)
+
+    @property
+    def rx_signs(self) -> tuple[int, ...]:
+        return tuple(self.array.rx_signs[number] if self.array else 1 for number in self.rx)
+
+    @property
+    def chip_phase_codes(self) -> NDArray[np.int64]:
+        """The 6-bit codes to program, [tx, chirp] over one period."""
+        steps = 2**PHASE_BITS
+        return np.rint(self.phase_sign * steps * np.array(self.code.turns)).astype(np.int64) % steps
+
+    @cached_property
+    def mimo(self) -> dict[str, Any]:
+        """The [mimo] table that gives this code: its `scheme`, `tx`, `bands` and so on."""
+        array = self.array
+        antennas = Antennas(self.tx, array.tx if array else None, array.rx if array else None)
+        return describe_code(self.code, antennas, on_chip=self.board is not None)
+
+    def _known_array(self) -> AntennaArray:
+        if self.array is None:
+            raise ConfigError(
+                "The antenna positions are unknown. Name the board (--board, or board in "
+                "radar.toml), or give an [array] table."
+            )
+        return self.array
+
+    def _positions(self, positions: Positions, numbers: tuple[int, ...]) -> NDArray[np.float64]:
+        reference_hz = self._known_array().reference_frequency_hz
+        scale = self.chirp.centre_frequency_hz / reference_hz if reference_hz else 1.0
+        return np.array([positions[number] for number in numbers]) * scale
+
+    def _check_antennas(self) -> None:
+        if not self.rx or len(set(self.rx)) != len(self.rx) or self.rx[0] < 0:
+            raise ConfigError(f"rx is {list(self.rx)}. List each RX once, counting from 0.")
+        if self.array is None:
+            return
+        owner = self.board.name if self.board and self.board.array == self.array else "the array"
+        for kind, used, count in (
+            ("TX", self.tx, len(self.array.tx)),
+            ("RX", self.rx, len(self.array.rx)),
+        ):
+            if used[-1] >= count:
+                raise ConfigError(
+                    f"{kind} {used[-1]} is used, but {owner} has {count} {kind}, numbered 0 to "
+                    f"{count - 1}. Check the board and the {kind} list."
+                )
+
+    def _check_timing(self) -> None:
+        if not self.code.period <= self.chirps <= MAX_CHIRPS:
+            raise ConfigError(
+                f"The frame has {self.chirps} chirps, but needs from {self.code.period} (one "
+                f"period of its code) to {MAX_CHIRPS}. Change chirps; it counts those of every TX."
+            )
+        if not 0 < self.frame_period_s <= 86400:
+            raise ConfigError(
+                f"The frame period is {self.frame_period_s * 1e3:g} ms. Set period_ms between the "
+                f"{self.active_s * 1e3:.6g} ms that the chirps take and one day."
+            )
+        ends_s = (*self.subframe_starts_s[1:], self.frame_period_s)
+        for part, start_s, end_s in zip(
+            self.subframes, self.subframe_starts_s, ends_s, strict=True
+        ):
+            if part.active_s > (end_s - start_s) * (1 + 1e-9):
+                raise ConfigError(
+                    f"{part.chirps} chirps of {part.chirp.period_s * 1e6:g} us take "
+                    f"{part.active_s * 1e3:.6g} ms, but have only {(end_s - start_s) * 1e3:.6g} "
+                    "ms. Raise period_ms (or the next sub-frame's start_ms), or use fewer chirps."
+                )
+
+    def _check_size(self) -> None:
+        group_bytes = 4 * self.adc.lanes
+        if (self.adc.is_complex or self.adc.reordered) and self.chirp_bytes % group_bytes:
+            raise ConfigError(
+                f"{self.samples} samples on {len(self.rx)} RX do not fill the {self.adc.lanes} "
+                f"lanes evenly. Use a sample count that is a multiple of {2 * self.adc.lanes}."
+            )
+        if self.frame_bytes > MAX_FRAME_BYTES:
+            raise ConfigError(
+                f"A frame would take {self.frame_bytes:,} bytes; the limit is "
+                f"{MAX_FRAME_BYTES:,}. Lower samples or chirps."
+            )

@@ -1,0 +1,1 @@
+"""Frames to maps, detections and points."""

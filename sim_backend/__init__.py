@@ -1,0 +1,1 @@
+"""From a scene to ADC words, and the emulated board and card."""

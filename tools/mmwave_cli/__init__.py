@@ -1,0 +1,1 @@
+"""The `mmwave` command, its plots and its exports."""

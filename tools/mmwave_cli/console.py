@@ -1,0 +1,45 @@
+"""What commands print. Results go to standard output; warnings and progress to standard error."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TextIO, TypeVar
+
+T = TypeVar("T")
+
+
+def say(text: str = "") -> None:
+    _print(text, sys.stdout)
+
+
+def warn(text: str) -> None:
+    _print(f"Warning: {text}", sys.stderr)
+
+
+def fail(text: str) -> None:
+    _print(f"Error: {text}", sys.stderr)
+
+
+def say_table(rows: Sequence[Sequence[object]], indent: str = "") -> None:
+    """Print rows in aligned columns."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        padded = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        say(indent + "  ".join(padded).rstrip())
+
+
+def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
+    """Pass `items` through, with a progress bar where a terminal can show one."""
+    if not sys.stderr.isatty():
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import track
+
+    yield from track(items, label, total=total, console=Console(stderr=True), transient=True)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    # A path in another script must not crash a console with a legacy code page.
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -1,0 +1,91 @@
+"""The entry point: gathers the commands, and turns errors and warnings into plain messages."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from mmwave_cli import console
+
+COMMANDS = (
+    "demo",
+    "presets",
+    "design",
+    "config",
+    "capture",
+    "doctor",
+    "eeprom",
+    "emulate",
+    "simulate",
+    "process",
+    "inspect",
+    "view",
+    "calibrate",
+    "convert",
+    "reproduce",
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"mmwave-ddma {version('mmwave-ddma')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """DDMA radar for TI mmWave boards: configure, capture, simulate, process.
+
+    Start with: mmwave demo
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in COMMANDS:
+        if find_spec(f"mmwave_cli.commands.{name}"):
+            app.command(name)(import_module(f"mmwave_cli.commands.{name}").run)
+    return app
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    console.warn(str(message))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with its status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            build_app()(args=arguments, prog_name="mmwave")
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            console.fail(
+                f"{where}{error.strerror or error}. Check the path, its rights and the free space."
+            )
+            sys.exit(1)
+        except MemoryError:
+            console.fail("Out of memory. Use a smaller frame or fewer threads.")
+            sys.exit(1)
+        except Exception as error:
+            from mmwave.errors import MmwaveError
+
+            if not isinstance(error, MmwaveError):
+                raise
+            console.fail(str(error))
+            sys.exit(1)
