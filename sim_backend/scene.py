@@ -1,0 +1,81 @@
+"""scene.toml: point targets, noise, and the faults of the hardware that sees them."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from mmwave.errors import ConfigError
+from mmwave.tables import Number, Table, Whole, read_toml, validate
+
+FORMAT_VERSION = 1
+
+_Angle = Annotated[Number, Field(ge=-90, le=90)]
+_Decibels = Annotated[Number, Field(ge=-200, le=200)]
+
+
+class Target(Table):
+    """A point that moves along its line of sight. `range_m` holds at the middle of frame 0.
+
+    `snr_db` is for one sample, one RX and one TX. With `swerling` = 1 the echo is drawn anew for
+    each frame, with that mean power.
+    """
+
+    name: str = ""
+    range_m: Annotated[Number, Field(gt=0, le=1e7)]
+    velocity_m_s: Annotated[Number, Field(ge=-1e5, le=1e5)] = 0.0
+    azimuth_deg: _Angle = 0.0
+    elevation_deg: _Angle = 0.0
+    snr_db: _Decibels | None = None
+    rcs_dbsm: _Decibels | None = None
+    swerling: Annotated[Whole, Field(ge=0, le=1)] = 0
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if (self.snr_db is None) == (self.rcs_dbsm is None):
+            raise ValueError("give either snr_db or rcs_dbsm")
+        return self
+
+
+class Hardware(Table):
+    """The simulated unit. Its errors are RMS values, drawn once from its own `seed`.
+
+    Scenes that share this table are seen by the same unit, so one can calibrate another.
+    """
+
+    seed: Whole = 0
+    noise_rms_lsb: Annotated[Number, Field(ge=0.01, le=32768)] = 10.0
+    tx_power_dbm: _Decibels = 12.0
+    antenna_gain_dbi: _Decibels = 10.0
+    noise_figure_db: _Decibels = 15.0
+    phase_shifter_error_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+    channel_phase_error_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+    channel_gain_error_db: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    range_bias_m: Annotated[Number, Field(ge=-100, le=100)] = 0.0
+    leakage_snr_db: _Decibels | None = None
+    leakage_range_m: Annotated[Number, Field(gt=0, le=100)] = 0.05
+
+
+class Scene(Table):
+    """What the simulator shows a radar. `noise` = false leaves the echoes at the same level."""
+
+    format_version: Annotated[Whole, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
+    seed: Whole = 0
+    noise: StrictBool = True
+    targets: Annotated[tuple[Target, ...], Field(max_length=10_000)] = ()
+    hardware: Hardware = Hardware()
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any]) -> "Scene":
+        """Build a scene from the keys of scene.toml."""
+        return validate(cls, tables)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Scene":
+        """Load a scene.toml."""
+        tables = read_toml(path)
+        try:
+            return cls.from_dict(tables)
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error}") from None
