@@ -1,7 +1,7 @@
 """What a radar is, and how to talk to one."""
 
 from mmwave.errors import ConfigError, DeviceError, MmwaveError, MmwaveWarning, RecordingError
-from mmwave.recording.frames import Frame, FrameSource
+from mmwave.recording import Frame, FrameSource, StoredFrames, open_frames
 from mmwave.waveform.radar import Radar
 
 __all__ = [
@@ -13,4 +13,6 @@ __all__ = [
     "MmwaveWarning",
     "Radar",
     "RecordingError",
+    "StoredFrames",
+    "open_frames",
 ]

@@ -1,0 +1,99 @@
+"""recording.json, and the journal that stands in for it until a recording is closed."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mmwave.errors import ConfigError, RecordingError
+from mmwave.tables import validate
+
+FORMAT_VERSION = 1
+
+DATA_NAME = "adc_data.bin"
+RADAR_NAME = "radar.toml"
+MANIFEST_NAME = "recording.json"
+JOURNAL_NAME = "recording.journal"
+
+_Offset = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+class Manifest(BaseModel):
+    """The keys of recording.json. Unknown keys are passed over, so that releases can add some."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    format_version: Annotated[int, Field(ge=1)]
+    origin: str = ""
+    created: str = ""
+    frame_bytes: Annotated[int, Field(gt=0)]
+    phase_codes: list[dict[str, Any]] = []
+    sent: list[str] = []
+    closed: bool = False
+    stop_reason: str | None = None
+    data_bytes: _Offset = 0
+    lost_byte_ranges: list[tuple[_Offset, _Offset]] = []
+    frame_times_s: list[float | None] = []
+
+    def to_json(self) -> str:
+        """One key a line, which stays readable however long the lists are."""
+        lines = (f'  "{key}": {json.dumps(value)}' for key, value in self.model_dump().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def set_frame_time(self, index: int, time_s: float) -> None:
+        self.frame_times_s += [None] * (index + 1 - len(self.frame_times_s))
+        self.frame_times_s[index] = time_s
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """A recording's recording.json, brought up to date from its journal if it was not closed."""
+    path = folder / MANIFEST_NAME
+    # The journal is read first: a writer that closes meanwhile puts all of it in the manifest.
+    try:
+        journal = (folder / JOURNAL_NAME).read_bytes()
+    except FileNotFoundError:
+        journal = None
+    try:
+        keys = json.loads(path.read_bytes())
+        if not isinstance(keys, dict):
+            raise ValueError("it holds no table of keys")
+        version = keys.get("format_version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise RecordingError(
+                f"{path} has format_version {version}, but this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade mmwave-ddma."
+            )
+        manifest = validate(Manifest, keys)
+    except (ValueError, RecursionError, ConfigError) as error:
+        raise RecordingError(
+            f"{path} is damaged: {str(error).rstrip('.')}. Restore it, or move it away to read "
+            f"{DATA_NAME} without its record of lost data."
+        ) from None
+    if not manifest.closed:
+        if journal is None:
+            raise RecordingError(
+                f"The recording {folder} was not closed, and its {JOURNAL_NAME} is missing. Copy "
+                f"that too, or move {MANIFEST_NAME} away to read it without a record of lost data."
+            )
+        _replay(journal, manifest, folder)
+    return manifest
+
+
+def _replay(journal: bytes, manifest: Manifest, folder: Path) -> None:
+    frames = (folder / DATA_NAME).stat().st_size // manifest.frame_bytes
+    # What follows the last line end was cut short, so the bytes that it describes never came.
+    for number, line in enumerate(journal.split(b"\n")[:-1], 1):
+        try:
+            kind, first, second = line.split()
+            if kind == b"lost" and 0 <= int(first) <= int(second) < 2**62:
+                manifest.lost_byte_ranges.append((int(first), int(second)))
+            elif kind != b"time" or int(first) < 0 or not abs(float(second)) < 1e18:
+                raise ValueError
+            elif int(first) < frames:
+                manifest.set_frame_time(int(first), float(second))
+        except ValueError:
+            raise RecordingError(
+                f"Line {number} of {folder / JOURNAL_NAME} is damaged. Delete that line; the loss "
+                "that it may have recorded will not be flagged."
+            ) from None
