@@ -9,10 +9,13 @@ from pydantic import Field
 
 from mmwave.errors import ConfigError
 from mmwave.tables import AnyCase, Number, Table, Whole, suggest, validate
-from mmwave.waveform import codes
+from mmwave.waveform import beams, codes
 from mmwave.waveform.array import Positions
+from mmwave.waveform.beampattern import sector_sin
 from mmwave.waveform.chirp import tidy
 from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS, Code
+
+_Sine = Annotated[Number, Field(ge=-1, le=1)]
 
 
 class MimoTable(Table):
@@ -23,6 +26,10 @@ class MimoTable(Table):
     bands: Annotated[Whole, Field(ge=1, le=MAX_PERIOD)] | None = None
     tx_bands: list[Whole] | None = None
     doppler_offset: Annotated[Literal["zero", "centred"], AnyCase] | None = None
+    sector_deg: list[Number] | None = None
+    beams_sin: Annotated[list[_Sine], Field(min_length=1, max_length=MAX_PERIOD)] | None = None
+    period: Annotated[Whole, Field(ge=1, le=MAX_PERIOD)] | None = None
+    taper_db: Annotated[Number, Field(ge=14, le=60)] | None = None
     phases_deg: list[list[Number]] | None = None
     gains: list[list[Number]] | None = None
 
@@ -64,12 +71,55 @@ def _custom(table: MimoTable, antennas: Antennas) -> Code:
     return Code.from_rows(antennas.tx, turns, table.gains)
 
 
+def _tb_ddma(table: MimoTable, antennas: Antennas) -> Code:
+    tx, rx = _geometry(table, antennas)
+    sector = None if table.sector_deg is None else sector_sin(table.sector_deg)
+    taper = beams.taylor_taper(tx, table.taper_db) if table.taper_db else None
+    if table.beams_sin:
+        chosen = tuple(table.beams_sin)
+    elif table.bands:
+        count = table.period or 1 << (len(tx) - 1).bit_length()
+        chosen = beams.grid_beams(table.bands, count, sum(sector or ()) / 2)
+    elif sector:
+        chosen = beams.design_beams(tx, rx, sector, table.period, taper)
+    else:
+        raise ConfigError(
+            "The scheme 'tb-ddma' needs beams. Give sector_deg = [-15, 15] to have them "
+            "designed, or beams_sin with the sine of each chirp's azimuth."
+        )
+    code = beams.tb_ddma(antennas.tx, tx, chosen, taper)
+    return replace(code, recipe=_given(table) | {"beams_sin": list(chosen)})
+
+
+def _geometry(table: MimoTable, antennas: Antennas) -> tuple[Positions, Positions]:
+    """Positions of the TX and RX in use, for a scheme that steers in azimuth."""
+    if antennas.tx_wavelengths is None or antennas.rx_wavelengths is None:
+        raise ConfigError(
+            f"The scheme '{table.scheme}' needs the antenna positions. Name a board, or give an "
+            "[array] table."
+        )
+    tx = tuple(antennas.tx_wavelengths[number] for number in antennas.tx)
+    if len({x for x, _ in tx}) < 2:
+        raise ConfigError(
+            f"TX {list(antennas.tx)} all lie at x = {tx[0][0]:g} wavelengths, so they cannot "
+            "steer a beam in azimuth. Use TX that lie side by side, or the scheme 'ddma'."
+        )
+    # Radar itself refuses an RX that the array does not have.
+    rx = tuple(xz for n, xz in enumerate(antennas.rx_wavelengths) if n in (table.rx or [n]))
+    return tx, rx or antennas.rx_wavelengths
+
+
+def _given(table: MimoTable) -> dict[str, Any]:
+    return table.model_dump(exclude_none=True, exclude={"rx"})
+
+
 SCHEMES = {
     "single": Scheme(_single),
     "tdm": Scheme(lambda _, antennas: codes.tdm(antennas.tx)),
     "hadamard": Scheme(lambda _, antennas: codes.hadamard(antennas.tx)),
     "bpm": Scheme(lambda _, antennas: codes.hadamard(antennas.tx)),
     "ddma": Scheme(_ddma, ("bands", "tx_bands", "doppler_offset")),
+    "tb-ddma": Scheme(_tb_ddma, ("sector_deg", "beams_sin", "period", "bands", "taper_db")),
     "custom": Scheme(_custom, ("phases_deg", "gains")),
 }
 _COMMON_KEYS = ("scheme", "tx", "rx", "phase_bits")
@@ -82,7 +132,7 @@ def build_code(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
             f"The scheme '{table.scheme}' is not known. {suggest(table.scheme, SCHEMES)}"
         )
     scheme = SCHEMES[table.scheme]
-    given = table.model_dump(exclude_none=True, exclude={"rx"})
+    given = _given(table)
     if stray := [key for key in given if key not in _COMMON_KEYS + scheme.keys]:
         raise ConfigError(
             f"mimo.{stray[0]} does not apply to the scheme '{table.scheme}'. "

@@ -1,0 +1,116 @@
+"""Where a code sends its power: transmit beampatterns and virtual beam directions.
+
+Directions are given as `sin` = sin(azimuth) * cos(elevation) and `rise` = sin(elevation), the two
+numbers that an array measures. A gain is a power ratio over DDMA at equal total power. DDMA
+lights every direction alike, so its gain is 1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmwave.errors import ConfigError
+
+if TYPE_CHECKING:
+    from mmwave.waveform.radar import Radar
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Span = tuple[float, float]
+
+_MAX_GRID = 2**14
+
+
+def steering(positions: Floats, sin: ArrayLike, rise: ArrayLike = 0.0) -> Complexes:
+    """What a target adds at each of `positions` [antenna, (x, z)], as [..., antenna]."""
+    across = np.asarray(sin, float)[..., None] * positions[:, 0]
+    return np.exp(2j * np.pi * (across - np.asarray(rise, float)[..., None] * positions[:, 1]))
+
+
+def chirp_gains(weights: Complexes, tx: Floats, sin: ArrayLike, rise: ArrayLike = 0.0) -> Floats:
+    """The gain of each column of `weights` [tx, chirp], as [..., chirp]."""
+    mean_power = np.sum(np.abs(weights) ** 2) / weights.shape[1]
+    return np.abs(steering(tx, sin, rise) @ weights) ** 2 / mean_power
+
+
+def mean_gain(weights: Complexes, tx: Floats, sin: ArrayLike, rise: ArrayLike = 0.0) -> Floats:
+    """The gain over a whole period of `weights` [tx, chirp]."""
+    return chirp_gains(weights, tx, sin, rise).mean(axis=-1)
+
+
+def sin_grid(span: Span, aperture: float, per_beam: int = 16, least: int = 33) -> Floats:
+    """Points over `span`, both ends included, `per_beam` to a beamwidth of `aperture`."""
+    count = math.ceil(round((span[1] - span[0]) * aperture * per_beam, 6)) + 1
+    return np.linspace(*span, min(max(count, least), _MAX_GRID))
+
+
+def width(positions: Floats, axis: int = 0) -> float:
+    """The extent of an array along x (0) or z (1), in wavelengths."""
+    return float(np.ptp(positions[:, axis]))
+
+
+def sector_sin(sector_deg: Sequence[float]) -> Span:
+    """The sines of a sector's two edges, after checking them."""
+    edges = [float(edge) for edge in sector_deg]
+    if len(edges) != 2 or not -90 <= edges[0] < edges[1] <= 90:
+        raise ConfigError(
+            f"sector_deg is {edges}. Give the left edge and then a larger right edge, both from "
+            "-90 to 90 degrees, such as [-15, 15]."
+        )
+    left, right = (round(math.sin(math.radians(edge)), 9) for edge in edges)
+    return left, right
+
+
+def beampattern(
+    radar: "Radar",
+    azimuth_rad: ArrayLike,
+    elevation_rad: ArrayLike = 0.0,
+    *,
+    per_chirp: bool = False,
+) -> Floats:
+    """The transmit gain over DDMA at equal total power, as a power ratio, after chip rounding.
+
+    The angles broadcast against each other. The result is the mean over the code's period, or
+    with `per_chirp` has a last axis for the chirps of a period. Antennas are taken as isotropic.
+    """
+    azimuth, elevation = np.asarray(azimuth_rad, float), np.asarray(elevation_rad, float)
+    for name, angles in (("azimuth_rad", azimuth), ("elevation_rad", elevation)):
+        if not np.all(np.abs(angles) <= np.pi / 2 + 1e-9):
+            raise ConfigError(f"{name} must lie from -pi/2 to pi/2. Give radians, not degrees.")
+    sin, rise = np.sin(azimuth) * np.cos(elevation), np.sin(elevation)
+    gains = chirp_gains(radar.code.weights, radar.tx_wavelengths, sin, rise)
+    return gains if per_chirp else gains.mean(axis=-1)
+
+
+def virtual_beams(radar: "Radar", near_sin: float = 0.0) -> Floats:
+    """The sine of the azimuth at which each chirp of a period peaks (the paper's eq18), [chirp].
+
+    Of grating lobes that are equally strong, this gives the one nearest `near_sin`, and the right
+    one of a tie. A chirp that forms no beam, such as one with a single TX on, gives NaN.
+    """
+    if not abs(near_sin) <= 1:
+        raise ConfigError(f"near_sin is {near_sin}. Give a sine, from -1 to 1.")
+    weights, tx = radar.code.weights, radar.tx_wavelengths
+    grid = sin_grid((-1, 1), width(tx), per_beam=32)
+    beams = np.full(radar.code.period, np.nan)
+    for chirp, gains in enumerate(chirp_gains(weights, tx, grid).T):
+        if np.ptp(gains) <= 1e-9:
+            continue
+        peaks, step = grid[local_maxima(gains) & (gains > 0.9 * gains.max())], grid[1] - grid[0]
+        for _ in range(4):
+            around = np.clip(peaks[:, None] + np.linspace(-step, step, 41), -1, 1)
+            levels = chirp_gains(weights[:, [chirp]], tx, around)[..., 0]
+            peaks, step = around[np.arange(len(peaks)), levels.argmax(axis=1)], step / 20
+        # Six-bit rounding on an uneven array leaves twin lobes a hair apart in level.
+        best = np.round(peaks[levels.max(axis=1) > 0.999 * levels.max()], 6)
+        beams[chirp] = min(best, key=lambda sin: (round(abs(sin - near_sin), 5), -sin))
+    return beams + 0.0
+
+
+def local_maxima(values: Floats) -> NDArray[np.bool_]:
+    """Which of `values` are peaks. An end counts if the values rise to it."""
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    return (values > padded[:-2]) & (values >= padded[2:])
