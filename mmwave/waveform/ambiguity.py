@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave.waveform.beampattern import Complexes, Floats, Span, sin_grid, steering, width
+from mmwave.waveform.patterns import Complexes, Floats, Span, sin_grid, steering, width
 
 BARELY_LIT = 0.03
 """A direction with less gain than this (-15 dB) is neither a target nor a rival."""
@@ -94,7 +94,7 @@ def _both_ways(reach: float, per_unit: float, most: int) -> Floats:
         return np.zeros(1)
     step = 2.0 ** -math.ceil(round(math.log2(min(per_unit, most / reach)), 6))
     count = int(reach / step)
-    return np.arange(-count, count + 1) * step
+    return np.linspace(-count * step, count * step, 2 * count + 1)
 
 
 def _pairs(first: Floats, second: Floats) -> tuple[Floats, Floats]:

@@ -14,16 +14,19 @@ import numpy as np
 from mmwave.errors import ConfigError
 from mmwave.waveform.ambiguity import Rivals, find_rivals
 from mmwave.waveform.array import Positions
-from mmwave.waveform.beampattern import Span, steering, width
 from mmwave.waveform.codes import Code
+from mmwave.waveform.patterns import Span, mean_gain, sin_grid, steering, width
 
 MAX_DESIGNED_PERIOD = 32
 """The longest table known to fit every TI route that has per-chirp phases."""
+SPREADS = (1.0, 0.9, 0.8)
+"""The shares of a sector that a design's beams may tile."""
 
 _PERIODS = (8, 16, MAX_DESIGNED_PERIOD)
 _BEAMS_PER_BEAMWIDTH = 1.75
 _GOOD_CORRELATION = 0.9
-_SEARCH_WORK = 8_000_000
+_DARKEST_GAIN = 0.5
+_SEARCH_WORK = 5_000_000
 _MAX_ORDERS = 600
 _TAYLOR_TERMS = 4
 
@@ -36,7 +39,8 @@ def tb_ddma(
 ) -> Code:
     """W[tx, chirp] = taper[tx] * exp(-2 pi j * x[tx] * beams_sin[chirp])."""
     turns = [[-x * beam for beam in beams_sin] for x, _ in positions]
-    return Code.from_rows(tx, turns, taper and [[gain] * len(beams_sin) for gain in taper])
+    gains = [[gain] * len(beams_sin) for gain in taper or [1.0] * len(tx)]
+    return Code.from_rows(tx, turns, gains)
 
 
 def taylor_taper(positions: Positions, sidelobe_db: float) -> tuple[float, ...]:
@@ -85,8 +89,9 @@ def design_beams(
 
     The beams tile the sector evenly. That keeps its edges lit and keeps as much of the TX aperture
     as the sector allows; bunching them would gain more in the middle and lose both. The order is
-    then chosen so that no target looks like one in another Doppler fold. Without `period`, the
-    shortest of 8, 16 and 32 that covers the sector and tells the folds apart is taken.
+    then chosen so that no target looks like one in another Doppler fold. If that fails, or part of
+    the sector stays dark, the beams are drawn in a little, and then, unless `period` is given, the
+    period goes from 8 to 16 and 32.
     """
     if period is not None and not 2 <= period <= MAX_DESIGNED_PERIOD:
         raise ConfigError(
@@ -99,16 +104,18 @@ def design_beams(
     needed = round(_BEAMS_PER_BEAMWIDTH * min(beamwidths, len(tx)), 6)
     periods = [period] if period else [n for n in _PERIODS if n >= needed] or [_PERIODS[-1]]
     designs = []
-    for count in periods:
-        step = (sector[1] - sector[0]) / count
-        beams = [round(sector[0] + (n + 0.5) * step, 6) + 0.0 for n in range(count)]
+    for count, spread in itertools.product(periods, SPREADS):
+        step = spread * (sector[1] - sector[0]) / count
+        beams = [round(sum(sector) / 2 + (n - (count - 1) / 2) * step, 6) for n in range(count)]
         weights = (steering(tx_array, beams).conj() * (taper or 1.0)).T
         rivals = find_rivals(weights, tx_array, rx_array, sector, per_beam=4, least=0.6)
         order, worst = _best_order(rivals, count)
-        designs.append((round(worst, 2), count, tuple(beams[n] for n in order)))
-        if worst <= _GOOD_CORRELATION:
+        darkest = mean_gain(weights, tx_array, sin_grid(sector, width(tx_array))).min()
+        faults = round(darkest, 4) < _DARKEST_GAIN, max(round(worst, 2), _GOOD_CORRELATION)
+        designs.append((faults, tuple(beams[n] + 0.0 for n in order)))
+        if faults == (False, _GOOD_CORRELATION):
             break
-    return min(designs)[-1]
+    return min(designs, key=lambda design: design[0])[1]
 
 
 def _best_order(rivals: Rivals, count: int) -> tuple[list[int], float]:

@@ -14,6 +14,8 @@ from mmwave.errors import ConfigError
 MAX_PERIOD = 512
 """A TI chip has 512 chirp slots."""
 PHASE_BITS = 6
+_TELLING_DIVERGENCE = 10
+"""An empty band gives 100, and a code with none gives 0."""
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -100,15 +102,22 @@ class Code:
     def folds(self) -> int:
         """How many of the `period` Doppler folds the code itself tells apart.
 
-        A target one fold faster multiplies chirp q by exp(2 pi j q / period). If that leaves the
-        chirps' covariance as it was (TDM, Hadamard, DDMA with no empty band), only the phase
-        across the array hints at the fold, and the fold is not counted as known.
+        A target one fold faster multiplies chirp q by exp(2 pi j q / period). The fold is known if
+        that moves power into patterns of chirps that the code hardly makes in any direction, such
+        as an empty band. Otherwise (TDM, Hadamard, DDMA with no empty band, beams that do not
+        overlap) only the phase across the array hints at it, and it is not counted as known.
         """
-        covariance = np.abs(self.weights.conj().T @ self.weights) ** 2
+        covariance = self.weights.conj().T @ self.weights
+        # The floor stands for hardware errors: nothing counts as emptier than -20 dB.
+        floor = 0.01 * np.trace(covariance).real / min(self.weights.shape)
+        covariance += floor * np.eye(self.period)
         chirp = np.arange(self.period)
         lag = (chirp[:, None] - chirp) % self.period
-        likeness = np.fft.fft(np.bincount(lag.ravel(), covariance.ravel())).real
-        alike = np.flatnonzero(likeness[1:] > 0.98 * likeness[0]) + 1
+        terms = np.linalg.inv(covariance).T * covariance
+        by_lag = np.take_along_axis(terms, lag, axis=1).sum(axis=0)
+        # The Kullback-Leibler divergence of each fold from fold 0, for a target in any direction.
+        divergence = np.fft.fft(by_lag).real - self.period
+        alike = np.flatnonzero(np.round(divergence[1:], 6) < _TELLING_DIVERGENCE) + 1
         return int(alike[0]) if alike.size else self.period
 
     def rounded(self, phase_bits: int = PHASE_BITS) -> "Code":

@@ -1,5 +1,6 @@
 """The [mimo] table of radar.toml: from a scheme's name to its `Code`, and back."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
@@ -7,13 +8,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from mmwave.errors import ConfigError
+from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.tables import AnyCase, Number, Table, Whole, suggest, validate
-from mmwave.waveform import beams, codes
+from mmwave.waveform import beams, binary_codes, codes, fast_time
 from mmwave.waveform.array import Positions
-from mmwave.waveform.beampattern import sector_sin
+from mmwave.waveform.beam_report import aimed_sector, assess_code
 from mmwave.waveform.chirp import tidy
 from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS, Code
+from mmwave.waveform.patterns import sector_sin
 
 _Sine = Annotated[Number, Field(ge=-1, le=1)]
 
@@ -45,6 +47,7 @@ class Antennas(NamedTuple):
 class Scheme(NamedTuple):
     build: Callable[[MimoTable, Antennas], Code]
     keys: tuple[str, ...] = ()
+    for_chip: Callable[[Code], Code] = lambda code: code.rounded().backed_off()
 
 
 def _single(table: MimoTable, antennas: Antennas) -> Code:
@@ -72,11 +75,18 @@ def _custom(table: MimoTable, antennas: Antennas) -> Code:
 
 
 def _tb_ddma(table: MimoTable, antennas: Antennas) -> Code:
-    tx, rx = _geometry(table, antennas)
+    tx, rx = _steerable_positions(table, antennas)
     sector = None if table.sector_deg is None else sector_sin(table.sector_deg)
     taper = beams.taylor_taper(tx, table.taper_db) if table.taper_db else None
     if table.beams_sin:
         chosen = tuple(table.beams_sin)
+        _check_stored_period(table, "beams_sin", len(chosen))
+        steps = [beam * (table.bands or 0) / 2 for beam in chosen]
+        if any(abs(step - round(step)) > 0.01 for step in steps):
+            raise ConfigError(
+                f"mimo.beams_sin does not lie on the grid 2k / {table.bands} that mimo.bands asks "
+                "for. Remove one of the two."
+            )
     elif table.bands:
         count = table.period or 1 << (len(tx) - 1).bit_length()
         chosen = beams.grid_beams(table.bands, count, sum(sector or ()) / 2)
@@ -91,22 +101,56 @@ def _tb_ddma(table: MimoTable, antennas: Antennas) -> Code:
     return replace(code, recipe=_given(table) | {"beams_sin": list(chosen)})
 
 
-def _geometry(table: MimoTable, antennas: Antennas) -> tuple[Positions, Positions]:
-    """Positions of the TX and RX in use, for a scheme that steers in azimuth."""
+def _fast_time(table: MimoTable, antennas: Antennas) -> Code:
+    tx, _ = _steerable_positions(table, antennas)
+    if table.sector_deg is None:
+        raise ConfigError("mimo.sector_deg is missing. Give the sector to light, as [-15, 15].")
+    sector_sin(table.sector_deg)
+    if table.phases_deg is None and table.gains is None:
+        design = fast_time.design_fast_time(tx, table.sector_deg, waveforms=table.period or 2)
+        magnitudes = np.abs(design.matrix)
+        weights = {
+            "phases_deg": np.round(np.angle(design.matrix, deg=True) % 360, 4).tolist(),
+            "gains": np.round(magnitudes / magnitudes.max(), 7).tolist(),
+        }
+        table = table.model_copy(update=weights)
+    code = _custom(table, antennas)
+    _check_stored_period(table, "phases_deg", len((table.phases_deg or [])[0]))
+    return replace(code, recipe=_given(table))
+
+
+def _check_stored_period(table: MimoTable, key: str, length: int) -> None:
+    if table.period not in (None, length):
+        raise ConfigError(
+            f"mimo.period is {table.period}, but mimo.{key} holds {length} chirps. Remove period "
+            "to play them, or remove the stored design to have a new one made."
+        )
+
+
+def _binary(make: Callable[[tuple[int, ...], int | None], Code]) -> Scheme:
+    return Scheme(lambda table, antennas: make(antennas.tx, table.period), ("period",))
+
+
+def _positions(table: MimoTable, antennas: Antennas) -> tuple[Positions, Positions]:
+    """Where the TX and the RX in use are."""
     if antennas.tx_wavelengths is None or antennas.rx_wavelengths is None:
         raise ConfigError(
             f"The scheme '{table.scheme}' needs the antenna positions. Name a board, or give an "
             "[array] table."
         )
-    tx = tuple(antennas.tx_wavelengths[number] for number in antennas.tx)
+    # Radar itself refuses an RX that the array does not have.
+    rx = tuple(xz for n, xz in enumerate(antennas.rx_wavelengths) if n in (table.rx or [n]))
+    return tuple(antennas.tx_wavelengths[n] for n in antennas.tx), rx or antennas.rx_wavelengths
+
+
+def _steerable_positions(table: MimoTable, antennas: Antennas) -> tuple[Positions, Positions]:
+    tx, rx = _positions(table, antennas)
     if len({x for x, _ in tx}) < 2:
         raise ConfigError(
             f"TX {list(antennas.tx)} all lie at x = {tx[0][0]:g} wavelengths, so they cannot "
             "steer a beam in azimuth. Use TX that lie side by side, or the scheme 'ddma'."
         )
-    # Radar itself refuses an RX that the array does not have.
-    rx = tuple(xz for n, xz in enumerate(antennas.rx_wavelengths) if n in (table.rx or [n]))
-    return tx, rx or antennas.rx_wavelengths
+    return tx, rx
 
 
 def _given(table: MimoTable) -> dict[str, Any]:
@@ -120,13 +164,50 @@ SCHEMES = {
     "bpm": Scheme(lambda _, antennas: codes.hadamard(antennas.tx)),
     "ddma": Scheme(_ddma, ("bands", "tx_bands", "doppler_offset")),
     "tb-ddma": Scheme(_tb_ddma, ("sector_deg", "beams_sin", "period", "bands", "taper_db")),
+    "tb-fast-time": Scheme(
+        _fast_time, ("sector_deg", "period", "phases_deg", "gains"), fast_time.round_to_profiles
+    ),
+    "barker": _binary(binary_codes.barker),
+    "gold": _binary(binary_codes.gold),
+    "apas": _binary(binary_codes.apas),
     "custom": Scheme(_custom, ("phases_deg", "gains")),
 }
 _COMMON_KEYS = ("scheme", "tx", "rx", "phase_bits")
 
 
 def build_code(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
-    """The code that a [mimo] table describes, rounded as a TI chip plays it if `on_chip`."""
+    """The code that a [mimo] table describes, rounded as a TI chip plays it if `on_chip`.
+
+    Where a code's worth depends on the array, there is a warning for each way it falls short.
+    """
+    code = _build(table, antennas, on_chip)
+    sector = aimed_sector(code.recipe)
+    # An empty band gives the fold on any array.
+    if antennas.tx_wavelengths and (sector or (table.scheme != "ddma" and code.folds > 1)):
+        tx, rx = map(np.array, _positions(table, antennas._replace(tx=code.tx)))
+        whole_span = table.scheme == "tb-ddma"
+        report = assess_code(code, tx, rx, sector, on_chip=on_chip, whole_span=whole_span)
+        for text in (*_stale_beams(table), *report.warnings):
+            warnings.warn(text, MmwaveWarning, stacklevel=2)
+    return code
+
+
+def _stale_beams(table: MimoTable) -> Iterator[str]:
+    """A warning if sector_deg seems to have been edited after the beams were stored."""
+    if table.sector_deg is None or table.beams_sin is None or table.bands:
+        return
+    left, right = sector_sin(table.sector_deg)
+    margins = min(table.beams_sin) - left, right - max(table.beams_sin)
+    widest = (right - left) / 2 * (1 - min(beams.SPREADS) * (1 - 1 / len(table.beams_sin)))
+    if not all(-0.005 < margin < widest + 0.005 for margin in margins):
+        yield (
+            f"mimo.beams_sin is played as it stands, but does not fit sector_deg = "
+            f"{table.sector_deg}. Remove beams_sin to have beams designed for that sector, or "
+            "remove sector_deg."
+        )
+
+
+def _build(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
     if table.scheme not in SCHEMES:
         raise ConfigError(
             f"The scheme '{table.scheme}' is not known. {suggest(table.scheme, SCHEMES)}"
@@ -145,7 +226,7 @@ def build_code(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
     if table.phase_bits:
         code = code.rounded(table.phase_bits)
     if on_chip:
-        code = code.rounded().backed_off()
+        code = scheme.for_chip(code)
     return replace(code, recipe=recipe)
 
 
@@ -154,7 +235,7 @@ def describe_code(code: Code, antennas: Antennas, on_chip: bool) -> dict[str, An
     for recipe in _likely_recipes(code):
         try:
             table = validate(MimoTable, recipe)
-            if build_code(table, antennas._replace(tx=tuple(recipe["tx"])), on_chip) == code:
+            if _build(table, antennas._replace(tx=tuple(recipe["tx"])), on_chip) == code:
                 return recipe
         except ConfigError:
             continue

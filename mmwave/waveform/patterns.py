@@ -114,3 +114,11 @@ def local_maxima(values: Floats) -> NDArray[np.bool_]:
     """Which of `values` are peaks. An end counts if the values rise to it."""
     padded = np.pad(values, 1, constant_values=-np.inf)
     return (values > padded[:-2]) & (values >= padded[2:])
+
+
+def grating_offsets(tx: Floats) -> Floats:
+    """The steps in sin, either way, at which a beam of these TX comes back within 4 dB."""
+    grid = sin_grid((0, 2.5), width(tx), per_beam=64, least=2501)
+    level = np.abs(steering(tx, grid).mean(axis=-1))
+    offsets = np.round(grid[1:-1][(local_maxima(level) & (level**2 > 0.4))[1:-1]], 6)
+    return np.concatenate([-offsets[::-1], offsets]) if width(tx) else np.zeros(0)
