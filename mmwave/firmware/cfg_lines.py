@@ -1,0 +1,112 @@
+"""The commands in a .cfg or a pasted terminal log, and the numbers in them."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmwave.errors import ConfigError, MmwaveWarning
+from mmwave.firmware.program import STEPPED_UNITS
+from mmwave.waveform.boards import Chip
+
+MAX_LINES = 20_000
+"""A config that fills every chirp slot has about 1,100."""
+
+_COMMENT = re.compile(r"%|#|//|;")
+_NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_REFUSED = re.compile(r"Error\b|Ignored: This command|'\S+' is not recognized")
+_DASHES = str.maketrans("\u2212\u2013", "--")
+
+
+@dataclass(frozen=True)
+class Command:
+    line: int
+    word: str
+    arguments: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.word.lower()
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put the line in front of any error raised inside."""
+        try:
+            yield
+        except ConfigError as error:
+            raise ConfigError(f"Line {self.line} ({self.word:.40}): {error}") from None
+
+    def numbers(self, *counts: int) -> list[float]:
+        """The arguments, which must be as many as one of `counts`, if any is given."""
+        values = list(map(_number, self.arguments))
+        if counts and len(values) not in counts:
+            raise ConfigError(
+                f"It has {len(values)} values, but takes {' or '.join(map(str, counts))}. "
+                "Check for a missing value, or a comment that lacks its %."
+            )
+        return values
+
+    def integers(self, *counts: int) -> list[int]:
+        return list(map(int, self.numbers(*counts)))
+
+
+def split_commands(text: str) -> list[Command]:
+    """The lines that have the form of a command, less those that a pasted log shows as refused."""
+    if (count := text.count("\n")) > MAX_LINES:
+        raise ConfigError(
+            f"The text has {count:,} lines; the limit for a .cfg is {MAX_LINES:,}. "
+            "Keep only the commands of the last configuration."
+        )
+    commands: list[Command] = []
+    awaiting_reply = False
+    for number, line in enumerate(text.translate(_DASHES).split("\n"), 1):
+        line = _COMMENT.split(line, maxsplit=1)[0].rpartition(":/>")[2].strip()
+        if _REFUSED.match(line):
+            if awaiting_reply:
+                refused = commands.pop()
+                warnings.warn(
+                    f"The board refused {refused.word:.40} (line {refused.line}), so it is left "
+                    f"out: {line:.80}",
+                    MmwaveWarning,
+                    stacklevel=2,
+                )
+            awaiting_reply = False
+        elif line in ("Done", "Skipped"):
+            awaiting_reply = False
+        elif (words := line.split()) and _NAME.fullmatch(words[0]):
+            commands.append(Command(number, words[0], tuple(words[1:])))
+            awaiting_reply = True
+    return commands
+
+
+def is_numeric(command: Command) -> bool:
+    """Whether this could be a command, rather than a title or a line of the board's banner."""
+    return all(word[0] in "0123456789+-." for word in command.arguments)
+
+
+def cli_steps(name: str, value: float, chip: Chip) -> int:
+    """The steps that TI's CLI makes of a field of `STEPPED_UNITS`. It truncates.
+
+    The order and the precision of the operations are the firmware's (cli_mmwave.c): they decide
+    values that lie on a step, such as 8.03 us, which becomes 8.02.
+    """
+    if STEPPED_UNITS[name] == 1e-6:
+        return int(np.float32(value) * np.float32(1000) / np.float32(10))
+    scale = chip.synthesiser_ghz
+    return int(value * 2**26 / (scale if name == "start_frequency_hz" else scale * 1e3 * 900))
+
+
+def _number(word: str) -> float:
+    if _NUMBER.fullmatch(word) and abs(value := float(word)) <= 2**32:
+        return value
+    if "," in word:
+        cure = "Write a decimal point, not a comma, and put only spaces between values."
+    elif word.lower().startswith("0x"):
+        cure = "The firmware would read it as 0. Write it in decimal."
+    else:
+        cure = "Correct it, or start a comment with %."
+    raise ConfigError(f"'{word:.40}' is not a number that the firmware takes. {cure}")

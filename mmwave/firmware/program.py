@@ -1,0 +1,188 @@
+"""What a chip was told. Every reader fills a `Program`, and every writer prints one."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mmwave.errors import ConfigError
+from mmwave.waveform.array import AntennaArray
+from mmwave.waveform.boards import TIME_STEP_S, Chip, find_chip
+from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS
+
+PHASE_STEPS = 2**PHASE_BITS
+DEGREES_PER_CODE = 360 / PHASE_STEPS
+MAX_TX = 4
+"""Of one chip. Phases and back-offs always have this many entries."""
+CASCADED_TX = 3
+CHIP_RX = 4
+NO_PHASES = (0,) * MAX_TX
+
+STEPPED_UNITS = {
+    "start_frequency_hz": 1e9,
+    "idle_s": 1e-6,
+    "adc_start_s": 1e-6,
+    "ramp_end_s": 1e-6,
+    "slope_hz_per_s": 1e12,
+    "tx_start_s": 1e-6,
+}
+"""The fields of `Chirp` that the chip takes in steps, and their unit in TI's files."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`settings` are the fields of a `Chirp`. They are checked only if a frame plays them."""
+
+    settings: dict[str, Any]
+    backoff_db: tuple[int, ...] = NO_PHASES
+    phase_codes: tuple[int, ...] = NO_PHASES
+
+
+@dataclass(frozen=True)
+class Slot:
+    """An entry of the chirp RAM. `offsets` add to the profile's settings of the same name."""
+
+    profile: int
+    tx_mask: int
+    offsets: tuple[tuple[str, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Block:
+    """A plain frame or a sub-frame: `count` slots from `first`, played `loops` times in a burst."""
+
+    first: int
+    count: int
+    loops: int
+    period_s: float
+    forced_profile: int | None = None
+    bursts: int = 1
+    burst_loops: int = 1
+    burst_period_s: float = 0.0
+    slot_step: int = 0
+
+    @property
+    def slots(self) -> range:
+        return range(self.first, self.first + self.count)
+
+
+@dataclass
+class Device:
+    """One chip's tables. `phases` (6-bit codes by TX) and `bpm` (TI's constBpmVal) go by slot."""
+
+    rx_mask: int = 0
+    tx_mask: int = 0
+    profiles: dict[int, Profile] = field(default_factory=dict)
+    slots: dict[int, Slot] = field(default_factory=dict)
+    phases: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    bpm: dict[int, int] = field(default_factory=dict)
+
+
+@dataclass
+class Program:
+    """Devices by place in the cascade (0 is the master), and the frame that they all play.
+
+    `adc` holds the fields of `Adc` that the file states.
+    """
+
+    devices: dict[int, Device]
+    blocks: list[Block]
+    adc: dict[str, Any] = field(default_factory=dict)
+    array: AntennaArray | None = None
+    firmware: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def chip_at(frequency_hz: float) -> Chip:
+    """A chip whose synthesiser steps are those of this band."""
+    return find_chip("iwr6843" if frequency_hz < 70e9 else "awr1843")
+
+
+def step_sizes(chip: Chip) -> dict[str, float]:
+    """One step of each field in `STEPPED_UNITS`, in SI units."""
+    return dict.fromkeys(STEPPED_UNITS, TIME_STEP_S) | {
+        "start_frequency_hz": chip.frequency_step_hz,
+        "slope_hz_per_s": chip.slope_step_hz_per_s,
+    }
+
+
+def to_steps(settings: dict[str, Any]) -> dict[str, int]:
+    """A profile's stepped settings as the whole numbers that mmWaveLink carries."""
+    sizes = step_sizes(chip_at(settings["start_frequency_hz"]))
+    return {name: round(settings[name] / size) for name, size in sizes.items()}
+
+
+def studio_rounding(given: dict[str, float]) -> dict[str, float]:
+    """From values in `STEPPED_UNITS` to SI units, each at the nearest step, as Studio does it."""
+    chip = chip_at(given["start_frequency_hz"] * 1e9)
+    rounded = {}
+    for name, size in step_sizes(chip).items():
+        step = size if size == TIME_STEP_S else size * chip.step_multiple
+        rounded[name] = round(given[name] * STEPPED_UNITS[name] / step) * step
+    return rounded
+
+
+def slot_offsets(
+    frequency_hz: float, slope_hz_per_s: float, idle_s: float, adc_start_s: float
+) -> tuple[tuple[str, float], ...]:
+    names = ("start_frequency_hz", "slope_hz_per_s", "idle_s", "adc_start_s")
+    values = (frequency_hz, slope_hz_per_s, idle_s, adc_start_s)
+    return tuple((name, value) for name, value in zip(names, values, strict=True) if value)
+
+
+def slot_range(first: int, last: int) -> range:
+    if not 0 <= first <= last < MAX_PERIOD:
+        raise ConfigError(
+            f"Chirps {first} to {last} are named, but a chip has chirps 0 to {MAX_PERIOD - 1}. "
+            "Give the first index, then the last."
+        )
+    return range(first, last + 1)
+
+
+def adc_format(bits_code: int, format_code: int) -> dict[str, Any]:
+    """Fields of `Adc` from mmWaveLink's codes. Pseudo-real (3) streams as real samples do."""
+    if bits_code not in range(3) or format_code not in range(4):
+        raise ConfigError(
+            f"The ADC's bits code is {bits_code} and its format code {format_code}. "
+            "Give 0 to 2 (12 to 16 bits), and 0 (real), 1 (complex) or 2 (complex 2x)."
+        )
+    return {
+        "bits": 12 + 2 * bits_code,
+        "format": "complex" if format_code in (1, 2) else "real",
+        "image_band": format_code == 2,
+    }
+
+
+def adc_codes(adc: dict[str, Any]) -> tuple[int, int]:
+    """The reverse of `adc_format`."""
+    return (adc["bits"] - 12) // 2, 0 if adc["format"] == "real" else 1 + adc["image_band"]
+
+
+def word_order(iq_swap: int, not_interleaved: int) -> dict[str, Any]:
+    return {"iq_order": "qi" if iq_swap else "iq", "interleaved": not not_interleaved}
+
+
+def card_lanes(lane_mask: int) -> int:
+    """The DCA1000 has a 2-lane and a 4-lane mode."""
+    return 4 if lane_mask.bit_count() > 2 else 2
+
+
+def to_mask(numbers: Iterable[int]) -> int:
+    return sum(1 << number for number in set(numbers))
+
+
+def from_mask(mask: int, count: int) -> list[int]:
+    return [number for number in range(count) if mask >> number & 1]
+
+
+def unpack_bytes(word: int, shift: int = 0) -> tuple[int, ...]:
+    """A byte for each TX. Phase codes sit in the top six bits of theirs (`shift` 2)."""
+    return tuple((word >> 8 * tx & 0xFF) >> shift for tx in range(MAX_TX))
+
+
+def pack_bytes(values: Iterable[int], shift: int = 0) -> int:
+    return sum(value << shift << 8 * tx for tx, value in enumerate(values))
+
+
+def bpm_value(inverted_tx: Iterable[int]) -> int:
+    """constBpmVal has two bits for each TX: one for the idle time, one for the ramp."""
+    return sum(0b11 << 2 * tx for tx in inverted_tx)
