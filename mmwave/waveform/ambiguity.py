@@ -40,7 +40,7 @@ class Rivals(NamedTuple):
 
 
 def find_rivals(
-    weights: Complexes, tx: Floats, rx: Floats, sector: Span, *, per_beam: int, least: float
+    weights: Complexes, tx: Floats, rx: Floats, sector: Span, *, least: float, per_beam: int = 8
 ) -> Rivals:
     """Pair targets across `sector` with every visible direction, on a grid `per_beam` to a beam.
 
@@ -77,8 +77,9 @@ def _offsets(
     rx: Floats, aperture: float, height: float, per_beam: int, least: float, room: int
 ) -> tuple[Floats, Floats, Floats]:
     """The steps in sin and rise that the RX alone notice least, and the RX correlation of each."""
-    lifts = _both_ways(1.2, height * 2 * per_beam, 9)
-    shifts = _both_ways(2.0, aperture * per_beam, 2**12)
+    # Near a null the response turns faster than a beam is wide, so small arrays get a finer grid.
+    lifts = _both_ways(1.2, height * 4 * per_beam, 18 if aperture < 8 else 9)
+    shifts = _both_ways(2.0, max(aperture, 8) * per_beam, 2**12)
     sums = steering(rx, shifts) @ steering(rx, 0.0, lifts).T
     likeness = np.abs(sums).ravel() / len(rx)
     shift, lift = _pairs(shifts, lifts)

@@ -10,12 +10,14 @@ import numpy as np
 from mmwave.waveform.ambiguity import find_rivals
 from mmwave.waveform.codes import Code
 from mmwave.waveform.patterns import (
+    Complexes,
     Floats,
     Span,
     grating_offsets,
     mean_gain,
     sector_sin,
     sin_grid,
+    steering,
     width,
 )
 
@@ -43,6 +45,10 @@ class BeamReport:
     `fold_correlation` is the most that a target in the sector looks like one in another Doppler
     fold, in any lit direction. `angle_correlation` is the same for its own fold and another
     azimuth. At 1 the two cannot be told apart; below 0.25 they read 0.
+
+    `azimuth_error_ratio` and `elevation_error_ratio` are the Cramer-Rao bounds, RMS over the
+    sector, against DDMA's for the same target. Beams that lie close together give up the TX
+    aperture, so these can exceed 1 despite the gain. NaN is an angle that the array cannot measure.
     """
 
     sector_deg: tuple[float, float]
@@ -53,6 +59,8 @@ class BeamReport:
     grating_lobes_deg: tuple[float, ...]
     fold_correlation: float
     angle_correlation: float
+    azimuth_error_ratio: float
+    elevation_error_ratio: float
     warnings: tuple[str, ...]
 
 
@@ -95,7 +103,7 @@ def assess_code(
     offsets = grating_offsets(tx)
     repeats = [step for step in offsets if sector[0] + step < 1 and sector[1] + step > -1]
 
-    rivals = find_rivals(weights, tx, rx, sector, per_beam=8, least=0.25)
+    rivals = find_rivals(weights, tx, rx, sector, least=0.25)
     correlations = np.minimum(rivals.correlations(), 1.0)
     angle_correlation = float(correlations[rivals.elsewhere, 0].max(initial=0))
     claimed_correlation = correlations[:, 1 : code.folds].max(initial=0)
@@ -139,6 +147,9 @@ def assess_code(
             f"{angle_correlation:.3f}), so its angle may be wrong. Keep the sector away from 90 "
             "degrees, use RX half a wavelength apart, or use more and wider-spread beams."
         )
+    orthogonal = np.eye(len(tx), dtype=np.complex128)
+    errors = _angle_bounds(weights, tx, rx, sin) / _angle_bounds(orthogonal, tx, rx, sin)
+    errors[[not width(tx, axis) + width(rx, axis) for axis in (0, 1)]] = np.nan
     return BeamReport(
         sector_deg=edges,
         gain_db=gain_db,
@@ -148,8 +159,23 @@ def assess_code(
         grating_lobes_deg=tuple(sorted({_degrees(sum(sector) / 2 + step) for step in repeats})),
         fold_correlation=float(correlations[:, 1:].max(initial=0)),
         angle_correlation=angle_correlation,
+        azimuth_error_ratio=float(errors[0]),
+        elevation_error_ratio=float(errors[1]),
         warnings=tuple(texts),
     )
+
+
+def _angle_bounds(weights: Complexes, tx: Floats, rx: Floats, sin: Floats) -> Floats:
+    """The RMS Cramer-Rao bounds of (sin, rise) over `sin` at equal total power, up to a factor."""
+    weights = weights / np.linalg.norm(weights)
+    at_tx = steering(tx, sin[:: len(sin) // 100])
+    response, slopes = at_tx @ weights, (at_tx[:, None] * tx.T) @ weights
+    power = np.sum(np.abs(response) ** 2, axis=-1)[:, None, None] + 1e-12
+    # What a change of direction shares with a change of the echo's own amplitude tells nothing.
+    shared = slopes @ response.conj()[..., None]
+    from_tx = slopes @ slopes.conj().swapaxes(1, 2) - shared * shared.conj().swapaxes(1, 2) / power
+    information = from_tx.real + power * np.cov(rx.T, bias=True) + 1e-9 * np.eye(2)
+    return np.sqrt(np.diagonal(np.linalg.inv(information).mean(axis=0)))
 
 
 def _mean(values: Floats) -> float:

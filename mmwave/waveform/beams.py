@@ -19,7 +19,7 @@ from mmwave.waveform.patterns import Span, mean_gain, sin_grid, steering, width
 
 MAX_DESIGNED_PERIOD = 32
 """The longest table known to fit every TI route that has per-chirp phases."""
-SPREADS = (1.0, 0.9, 0.8)
+SPREADS = (1.0, 0.9, 0.8, 0.7)
 """The shares of a sector that a design's beams may tile."""
 
 _PERIODS = (8, 16, MAX_DESIGNED_PERIOD)
@@ -108,8 +108,9 @@ def design_beams(
         step = spread * (sector[1] - sector[0]) / count
         beams = [round(sum(sector) / 2 + (n - (count - 1) / 2) * step, 6) for n in range(count)]
         weights = (steering(tx_array, beams).conj() * (taper or 1.0)).T
-        rivals = find_rivals(weights, tx_array, rx_array, sector, per_beam=4, least=0.6)
-        order, worst = _best_order(rivals, count)
+        order = _best_order(find_rivals(weights, tx_array, rx_array, sector, least=0.6, per_beam=4))
+        finer = find_rivals(weights[:, order], tx_array, rx_array, sector, least=_GOOD_CORRELATION)
+        worst = finer.correlations()[:, 1:].max(initial=0)
         darkest = mean_gain(weights, tx_array, sin_grid(sector, width(tx_array))).min()
         faults = round(darkest, 4) < _DARKEST_GAIN, max(round(worst, 2), _GOOD_CORRELATION)
         designs.append((faults, tuple(beams[n] + 0.0 for n in order)))
@@ -118,32 +119,33 @@ def design_beams(
     return min(designs, key=lambda design: design[0])[1]
 
 
-def _best_order(rivals: Rivals, count: int) -> tuple[list[int], float]:
-    """The best order that a fixed amount of work finds, and its worst wrong-fold correlation."""
-    if not len(rivals.products):
-        return list(range(count)), 1.0
+def _best_order(rivals: Rivals) -> list[int]:
+    """The best order of the chirps that a fixed amount of work finds."""
+    pairs, count = rivals.products.shape
+    if not pairs:
+        return list(range(count))
     ramps = np.exp(-2j * np.pi * np.outer(np.arange(1, count), np.arange(count)) / count)
     products = np.ascontiguousarray(rivals.products.T)
 
-    def judge(order: list[int]) -> tuple[float, float, list[int]]:
+    def judge(order: list[int]) -> tuple[float, list[int]]:
         by_pair = np.abs(ramps[:, np.argsort(order)] @ products).max(axis=0)
         worst = np.maximum.reduceat(by_pair, rivals.starts)
         # The SNR that a target needs for the right fold goes as 1 / (gain * (1 - correlation)).
         needed = 1 / (rivals.gains * (1.001 - worst))
-        return round(math.log(np.mean(needed**3)), 5), round(float(worst.max()), 5), order
+        return round(math.log(np.mean(needed**3)), 5), order
 
     budget = min(max(_SEARCH_WORK // products.size, 16), _MAX_ORDERS)
     best = min(map(judge, itertools.islice(_first_orders(count), budget // 3)))
     swaps = [(n, n + gap) for gap in range(1, count) for n in range(count - gap)]
     idle = 0
     for first, second in itertools.islice(itertools.cycle(swaps), budget - budget // 3):
-        order = list(best[2])
+        order = list(best[1])
         order[first], order[second] = order[second], order[first]
         trial = judge(order)
         best, idle = (trial, 0) if trial[0] < best[0] else (best, idle + 1)
         if idle == len(swaps):
             break
-    return best[2], best[1]
+    return best[1]
 
 
 def _first_orders(count: int) -> Iterator[list[int]]:

@@ -98,7 +98,7 @@ def _tb_ddma(table: MimoTable, antennas: Antennas) -> Code:
             "designed, or beams_sin with the sine of each chirp's azimuth."
         )
     code = beams.tb_ddma(antennas.tx, tx, chosen, taper)
-    return replace(code, recipe=_given(table) | {"beams_sin": list(chosen)})
+    return replace(code, recipe=_given(table.model_copy(update={"beams_sin": list(chosen)})))
 
 
 def _fast_time(table: MimoTable, antennas: Antennas) -> Code:
