@@ -1,0 +1,162 @@
+"""From the folded power map to its peaks: CFAR, then local maxima, then sidelobe rejection."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mmwave.errors import ConfigError
+from processing.buffers import Floats, aligned, as_vectors, whole_vectors
+from processing.detection_kernels import (
+    DETECTION,
+    Cfar,
+    Detections,
+    Sidelobes,
+    drop_sidelobes,
+    find_cells,
+)
+from processing.settings import CFAR_METHODS, Settings
+from processing.thresholds import os_rank, threshold_factor, typical_statistic
+from processing.transform import RangeDoppler, Transform
+from processing.windows import Axis
+
+_SIDELOBE_MARGIN = 1.5
+
+
+class CellFinder:
+    """CFAR on maps of one shape, [Doppler, range]. Not for use from two threads at once.
+
+    `steps` is how far apart, on each axis, cells hold independent noise. Training cells are spaced
+    that far, which makes the threshold exact under any window.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        channels: int,
+        settings: Settings,
+        steps: tuple[int, int] = (1, 1),
+        peaks_only: bool = False,
+    ) -> None:
+        rows, bins = shape
+        self.axis, after = _training(shape, channels, settings, steps)
+        around = [(0, 1), (1, -1), (1, 0), (1, 1)] if rows > 1 else [(0, 1)]
+        around = around if peaks_only and bins > 1 else []
+        row_margin, column_margin = np.abs([(0, 0), *after, *around]).max(axis=0).tolist()
+        stride = whole_vectors(bins + 2 * column_margin)
+
+        def both_sides(cells: list[tuple[int, int]]) -> NDArray[np.int32]:
+            offsets = np.array([row * stride + column for row, column in cells], np.int32)
+            return np.concatenate([-offsets, offsets])
+
+        cells = 2 * len(after)
+        self.plan = Cfar(
+            range_bins=bins,
+            row_margin=row_margin,
+            column_margin=column_margin,
+            stride=stride,
+            training=both_sides(after),
+            neighbours=both_sides(around),
+            method=CFAR_METHODS.index(settings.cfar),
+            rank=os_rank(cells),
+            factor=threshold_factor(settings.cfar, cells, channels, settings.pfa),
+            noise_per_statistic=1 / typical_statistic(settings.cfar, channels),
+        )
+        self._framed = aligned((rows + 2 * row_margin + 1) * stride)
+        self._values = aligned(whole_vectors(cells))
+        self._values[:] = np.inf
+        self._found = np.empty(rows * bins, DETECTION)
+
+    def find(self, cells: Floats) -> Detections:
+        """The cells that pass, valid until the next call. Rows are filled up to whole vectors."""
+        return self._found[: find_cells(cells, self.plan, self._framed, self._values, self._found)]
+
+
+def _training(
+    shape: tuple[int, int], channels: int, settings: Settings, steps: tuple[int, int]
+) -> tuple[str, list[tuple[int, int]]]:
+    """The axis, and the (row, column) offsets of the training cells on one side."""
+
+    def along(size: int, step: int) -> range:
+        # The two sides must not meet round the back of the axis.
+        first = max(settings.guard_cells + 1, step)
+        return range(first, (size - step) // 2 + 1, step)[: settings.training_cells]
+
+    doppler = [(n, 0) for n in along(shape[0], steps[0])]
+    ranges = [(0, n) for n in along(shape[1], steps[1])]
+    axis = settings.cfar_axis
+    if axis == "auto":
+        # Along Doppler, the cells share the target's noise floor and phase noise, and static
+        # reflectors cannot mask each other. A short axis gives too rough an estimate, though.
+        enough = min(settings.training_cells, max(3, 24 // channels))
+        axis = "doppler" if len(doppler) >= enough else "both"
+    cells = {"doppler": doppler, "range": ranges, "both": doppler + ranges}[axis]
+    if not cells:
+        raise ConfigError(
+            f"The map has {shape[0]} Doppler and {shape[1]} range bins, which leaves CFAR no "
+            f"training cell on the axis '{axis}'. Choose another axis or fewer guard cells."
+        )
+    return axis if doppler else "range", cells
+
+
+class Detector:
+    """The peaks of a radar's maps. Not for use from two threads at once."""
+
+    def __init__(self, transform: Transform) -> None:
+        radar, grid, settings = transform.radar, transform.grid, transform.settings
+        channels = grid.period * len(radar.rx)
+        steps = grid.doppler.independent_step, grid.range.independent_step
+        shape = grid.fine_bins, grid.range_bins
+        self.finder = CellFinder(shape, channels, settings, steps, peaks_only=True)
+
+        # A fast target crosses range bins within a frame, which widens its peak.
+        crossed = radar.extended_max_velocity_m_s * radar.active_s / grid.range_bin_m
+        ranges = grid.range.sidelobes(grid.range_bins, smear=min(crossed / 4, 1.0))
+        dopplers = grid.doppler.sidelobes(grid.fine_bins)
+        dopplers = np.maximum(dopplers, np.roll(dopplers[::-1], 1))
+        ranges = ranges * _SIDELOBE_MARGIN
+        self._sidelobes = Sidelobes(
+            range=ranges.astype(np.float32),
+            doppler=dopplers,
+            worst=float(
+                max(ranges[2:-1].max(initial=0), _SIDELOBE_MARGIN * dopplers[2:-1].max(initial=0))
+            ),
+            channels=channels,
+            # The first bin is the ADC's offset, and the last is its neighbour or the filter's edge.
+            first_bin=max(1, math.floor(min(settings.min_range_m / grid.range_bin_m, 2**30)) - 2),
+            last_bin=int(min(grid.range_bins - 2, settings.max_range_m / grid.range_bin_m + 3)),
+        )
+        self._factor = self.finder.plan.factor / self.finder.plan.noise_per_statistic
+        self._keep = np.empty(shape[0] * shape[1], bool)
+
+    def detect(self, maps: RangeDoppler) -> Detections:
+        """The peaks, valid until the next call."""
+        found = self.finder.find(maps.cells)
+        return found[: drop_sidelobes(found, self._sidelobes, self._factor, self._keep)]
+
+
+def cfar(
+    power: ArrayLike, channels: int = 1, settings: Settings | None = None
+) -> NDArray[np.bool_]:
+    """Which cells of a power map [Doppler, range] or profile [range] pass the threshold.
+
+    Each cell must be the summed power of `channels` complex values. Both axes wrap.
+    """
+    cells = np.atleast_2d(power)
+    if cells.ndim != 2 or np.iscomplexobj(cells) or channels < 1:
+        raise ConfigError(
+            f"CFAR was given {cells.dtype} of shape {cells.shape} and {channels} channels. "
+            "Give real powers with one or two axes, and 1 channel or more."
+        )
+    settings = settings or Settings()
+    steps = tuple(
+        Axis(name, size, size).independent_step
+        for name, size in zip(
+            (settings.doppler_window, settings.range_window), cells.shape, strict=True
+        )
+    )
+    finder = CellFinder((cells.shape[0], cells.shape[1]), channels, settings, (steps[0], steps[1]))
+    found = finder.find(as_vectors(cells).reshape(len(cells), -1))
+    passed = np.zeros(cells.shape, bool)
+    passed[found["fine_bin"], found["range_bin"]] = True
+    return passed.reshape(np.shape(power))

@@ -1,0 +1,141 @@
+"""Windows, range and Doppler transforms and clutter removal: from a frame to its map."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave.errors import ConfigError, RecordingError
+from mmwave.recording.frames import Frame
+from mmwave.recording.layout import word_index
+from mmwave.waveform.radar import Radar
+from processing.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
+from processing.fft import POINT_FLOATS, plan_fft
+from processing.grid import plan_grid
+from processing.settings import Settings
+from processing.simd import LANES
+from processing.transform_kernels import Plan, Scratch, Source, doppler_pass, range_pass
+
+
+class Transform:
+    """The plan of both transforms for a radar with one sub-frame."""
+
+    def __init__(self, radar: Radar, settings: Settings) -> None:
+        if settings.remove_clutter and radar.chirps < 2 * radar.code.period:
+            raise ConfigError(
+                f"A frame of {radar.chirps} chirps plays its code once, so everything in it looks "
+                "static. Leave clutter removal off."
+            )
+        self.radar, self.settings = radar, settings
+        self.grid = grid = plan_grid(radar, settings)
+        is_complex, size = radar.adc.is_complex, grid.range.size
+        range_fft = plan_fft(size if is_complex else size // 2)
+        range_window = np.pad(grid.range.window, (0, size - radar.samples))
+        doppler_window = as_vectors(
+            np.pad(grid.doppler.window, (0, grid.doppler.size - radar.chirps))
+        )
+        real_roots = np.exp(-2j * np.pi * np.arange(0 if is_complex else size // 4 + 1) / size)
+        bins = np.arange(whole_vectors(grid.range_bins)) % grid.range_bins
+        self.plan = Plan(
+            range_fft=range_fft,
+            doppler_fft=plan_fft(grid.doppler.size),
+            range_window=np.repeat(range_window, radar.adc.words_per_sample).astype(np.float32),
+            doppler_window=doppler_window,
+            real_roots=real_roots.astype(np.complex64).view(np.float32),
+            bin_offsets=range_fft.slots[bins] * POINT_FLOATS,
+            rx_count=len(radar.rx),
+            # The odd cache line keeps blocks from all falling in the same cache sets.
+            run=len(doppler_window) * POINT_FLOATS + LANES,
+            period=grid.period,
+            clutter_period=radar.code.period if settings.remove_clutter else 0,
+        )
+        index = word_index(radar)
+        self._words = self._source(index, radar.adc.bits)
+        self._floats = self._source(np.arange(index.size).reshape(index.shape), 0)
+        # The kernel reads whole 32-bit elements, a vector of them at a time.
+        self._reads_words = radar.chirp_bytes % 4 == 0 and radar.chirp_bytes >= 4 * LANES
+        self.row_elements = max(index.size, radar.chirp_bytes // 4, LANES)
+
+    def _source(self, index: NDArray[np.integer], bits: int) -> Source:
+        padding = ((0, 0), (0, self.grid.range.size - self.radar.samples), (0, 0))
+        return Source(np.pad(index, padding, "edge").astype(np.int32).ravel(), bits)
+
+    def rows(self, frame: Frame) -> tuple[Ints, Source]:
+        """The frame as the range pass reads it. Words are not copied."""
+        if frame.is_packed and self._reads_words:
+            data, source = np.ascontiguousarray(frame.data), self._words
+        else:
+            data, source = self._as_floats(frame.cube), self._floats
+        rows = data.view(np.int32).reshape(self.radar.chirps, -1)
+        # One array type, whatever the frame came from, means one compiled kernel.
+        rows = rows if rows.flags.aligned else rows.copy()
+        rows.flags.writeable = False
+        return rows, source
+
+    def _as_floats(self, cube: NDArray[Any]) -> Floats:
+        if np.iscomplexobj(cube) != self.radar.adc.is_complex:
+            raise RecordingError(
+                f"The cube holds {cube.dtype}, but this radar's samples are "
+                f"{self.radar.adc.format}. Set format in the radar's [adc] table to match."
+            )
+        kind = np.complex64 if self.radar.adc.is_complex else np.float32
+        floats = np.ascontiguousarray(cube, kind).view(np.float32).reshape(len(cube), -1)
+        missing = LANES - floats.shape[1]
+        return np.pad(floats, ((0, 0), (0, missing))) if missing > 0 else floats
+
+
+class RangeDoppler:
+    """A frame after both transforms. Its memory can be filled again and again with `load`."""
+
+    def __init__(self, transform: Transform) -> None:
+        self.transform, self.radar, self.grid = transform, transform.radar, transform.grid
+        plan, fine_bins = transform.plan, transform.grid.fine_bins
+        width = len(plan.bin_offsets)
+        radix = max([1, *plan.range_fft.radices, *plan.doppler_fft.radices])
+        self.spectrum = aligned(width // LANES * plan.rx_count * plan.run)
+        self.cells = aligned(fine_bins * width).reshape(fine_bins, width)
+        self._scratch = Scratch(
+            rows=np.zeros(LANES, np.int32),
+            columns=aligned(transform.row_elements * LANES),
+            line=aligned(len(plan.range_fft.slots) * POINT_FLOATS),
+            spare=aligned(int(radix) * POINT_FLOATS + fine_bins * LANES),
+        )
+        self.frame_index, self.time_s, self.is_whole = 0, 0.0, True
+
+    def load(self, frame: Frame) -> None:
+        plan = self.transform.plan
+        range_pass(*self.transform.rows(frame), plan, self._scratch, self.spectrum)
+        doppler_pass(plan, self._scratch.spare, self.spectrum, self.cells)
+        self.frame_index, self.time_s, self.is_whole = frame.index, frame.time_s, frame.is_whole
+
+    @property
+    def range_m(self) -> NDArray[np.float64]:
+        """The range of each bin."""
+        return np.arange(self.grid.range_bins) * self.grid.range_bin_m
+
+    @property
+    def velocity_m_s(self) -> NDArray[np.float64]:
+        """The Doppler shift of each bin as a velocity, in FFT order: zero first."""
+        size = self.grid.doppler.size
+        return np.fft.fftfreq(size, 1 / size) * self.grid.velocity_bin_m_s
+
+    @property
+    def values(self) -> Complexes:
+        """[doppler, rx, range], as unscaled forward FFTs of the windowed cube give it."""
+        plan = self.transform.plan
+        runs = self.spectrum.reshape(-1, plan.rx_count, plan.run)[..., :-LANES]
+        points = runs.reshape(*runs.shape[:2], -1, 2, LANES)[:, :, plan.doppler_fft.slots]
+        pairs = np.ascontiguousarray(points.transpose(2, 1, 0, 4, 3))
+        values = pairs.view(np.complex64).reshape(len(pairs), plan.rx_count, -1)
+        return values[..., : self.grid.range_bins]
+
+    @property
+    def power(self) -> Floats:
+        """[doppler, range], summed over RX."""
+        values = self.values
+        return (values.real**2 + values.imag**2).sum(axis=1)
+
+    @property
+    def folded_power(self) -> Floats:
+        """[fine Doppler bin, range], summed over RX and bands: the map that CFAR sees."""
+        return self.cells[:, : self.grid.range_bins]
