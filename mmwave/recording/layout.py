@@ -11,11 +11,12 @@ from mmwave.waveform.radar import Radar
 
 def word_index(radar: Radar) -> NDArray[np.int32]:
     """Where each value lies among the words of a chirp: [rx, sample, (I, Q) or (real,)]."""
-    return _word_index(radar.adc, radar.rx, radar.samples)
+    return chirp_word_index(radar.adc, radar.rx, radar.samples)
 
 
 @lru_cache(maxsize=32)
-def _word_index(adc: Adc, rx: tuple[int, ...], samples: int) -> NDArray[np.int32]:
+def chirp_word_index(adc: Adc, rx: tuple[int, ...], samples: int) -> NDArray[np.int32]:
+    """`word_index`, where there is no radar yet."""
     slots = adc.rx_slots(rx)
     slot = np.array([slots.index(number) for number in rx])[:, None]
     sample = np.arange(samples)
@@ -35,12 +36,19 @@ def _word_index(adc: Adc, rx: tuple[int, ...], samples: int) -> NDArray[np.int32
 
 def unpack(words: NDArray[np.int16], radar: Radar) -> NDArray[np.complex64] | NDArray[np.float32]:
     """The words of whole chirps as a cube: complex64, or float32 for real samples."""
-    values = np.take(words.reshape(-1, radar.chirp_bytes // 2), word_index(radar), axis=1)
-    if spare := 16 - radar.adc.bits:
+    return decode(words.reshape(-1, radar.chirp_bytes // 2), word_index(radar), radar.adc)
+
+
+def decode(
+    rows: NDArray[np.int16], index: NDArray[np.int32], adc: Adc
+) -> NDArray[np.complex64] | NDArray[np.float32]:
+    """The samples that a word index picks from each row of words."""
+    values = np.take(rows, index, axis=1)
+    if spare := 16 - adc.bits:
         # Short samples sit in the low bits without sign extension.
         values = (values << spare) >> spare
     floats = values.astype(np.float32)
-    return floats.view(np.complex64)[..., 0] if radar.adc.is_complex else floats[..., 0]
+    return floats.view(np.complex64)[..., 0] if adc.is_complex else floats[..., 0]
 
 
 def pack(cube: NDArray[np.number], radar: Radar) -> NDArray[np.int16]:

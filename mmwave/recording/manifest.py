@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from mmwave.errors import ConfigError, RecordingError
-from mmwave.tables import validate
+from mmwave.tables import Table, validate
 
 FORMAT_VERSION = 1
 
@@ -19,10 +19,10 @@ JOURNAL_NAME = "recording.journal"
 _Offset = Annotated[int, Field(ge=0, lt=2**62)]
 
 
-class Manifest(BaseModel):
+class Manifest(Table):
     """The keys of recording.json. Unknown keys are passed over, so that releases can add some."""
 
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(extra="ignore", frozen=False)
 
     format_version: Annotated[int, Field(ge=1)]
     origin: str = ""

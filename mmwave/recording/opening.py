@@ -1,56 +1,96 @@
 """One call that opens frames, whatever holds them."""
 
 import warnings
-from pathlib import Path
+from os import PathLike
+from typing import TypeVar, overload
 
 from mmwave.errors import MmwaveWarning, RecordingError
-from mmwave.recording.frames import Frame, FrameSource, StoredFrames
-from mmwave.recording.loss import lost_chirps, merged
-from mmwave.recording.manifest import DATA_NAME, MANIFEST_NAME, RADAR_NAME, read_manifest
-from mmwave.recording.streams import FileStream, Stream
+from mmwave.recording.capture import Capture, RadarSource, describe_frame, load_capture
+from mmwave.recording.checks import diagnose_stream
+from mmwave.recording.cubes import CubeFrames
+from mmwave.recording.frames import FrameSource, StoredFrames
+from mmwave.recording.stream_frames import StreamFrames
+from mmwave.recording.streams import PAYLOAD_BYTES, Stream
 from mmwave.waveform.radar import Radar
 
-
-class StreamFrames(StoredFrames):
-    def __init__(self, stream: Stream, radar: Radar) -> None:
-        self.stream, self.radar = stream, radar
-
-    def __len__(self) -> int:
-        return self.stream.size // self.radar.frame_bytes
-
-    def _read(self, index: int) -> Frame:
-        radar = self.radar
-        words = self.stream.words(index * radar.frame_bytes, radar.frame_bytes)
-        lost = lost_chirps(self.stream.lost, radar, index)
-        return Frame(radar, words, index, index * radar.frame_period_s, lost)
+SourceT = TypeVar("SourceT", bound=FrameSource)
 
 
-def open_frames(source, radar=None, *, board=None):  # type: ignore[no-untyped-def]
-    """Open a recording or a capture file."""
-    if isinstance(source, FrameSource):
-        return source
-    path, lost = Path(source), None
-    if (path / MANIFEST_NAME).is_file():
-        lost = merged(read_manifest(path).lost_byte_ranges)
-        path, radar = path / DATA_NAME, radar or path / RADAR_NAME
-    if not path.is_file():
-        raise RecordingError(f"There is no capture {path}. Check the path.")
+@overload
+def open_frames(
+    source: str | PathLike[str],
+    radar: RadarSource | None = None,
+    *,
+    board: str | None = None,
+    skip_bytes: int = 0,
+) -> StoredFrames: ...
+
+
+@overload
+def open_frames(source: SourceT) -> SourceT: ...
+
+
+def open_frames(
+    source: str | PathLike[str] | FrameSource,
+    radar: RadarSource | None = None,
+    *,
+    board: str | None = None,
+    skip_bytes: int = 0,
+) -> FrameSource:
+    """Open a recording, or any capture that docs/formats.md lists. Frames are read on demand.
+
+    `radar` is a `Radar`, or anything that `Radar.load` takes. Without it, the config is looked for
+    beside the capture. `board` names the antenna board. `skip_bytes` drops bytes of samples before
+    the first frame; if negative, it counts bytes that are missing there. The result's `notes` say
+    what was found and assumed. A live or simulated source is returned as it is.
+    """
+    if not isinstance(source, FrameSource):
+        return frames_of(load_capture(source, radar, board, skip_bytes))
+    if board or skip_bytes or (radar is not None and radar != source.radar):
+        raise RecordingError("An open source has its own radar. Pass it with no other argument.")
+    return source
+
+
+def frames_of(capture: Capture) -> StoredFrames:
+    """The whole frames of a capture, if it fits its radar."""
+    radar, stream, manifest = capture.radar, capture.stream, capture.manifest
     if radar is None:
-        raise RecordingError(f"No config was found for {path}. Name it with --radar.")
-    if not isinstance(radar, Radar):
-        radar = Radar.load(radar, board=board)
-    stream = FileStream([path], lost)
-    frames, rest = divmod(stream.size, radar.frame_bytes)
-    if not frames:
         raise RecordingError(
-            f"{path} has {stream.size:,} bytes, but one frame has {radar.frame_bytes:,}. "
-            "Check the config."
+            f"No config was found beside {capture.path}. Name a radar.toml, a preset or TI's "
+            "config with --radar. `mmwave inspect` suggests what the samples fit."
         )
-    if rest:
-        warnings.warn(
-            f"The last frame of {path} is cut off at {rest:,} of {radar.frame_bytes:,} bytes. "
-            f"The {frames} whole frames are kept.",
-            MmwaveWarning,
-            stacklevel=2,
-        )
-    return StreamFrames(stream, radar)
+    if stream is None:
+        return CubeFrames(capture.path, radar, capture.notes, capture.axes)
+    if stream.size % radar.frame_bytes or not stream.size:
+        _judge_remainder(capture, stream, radar)
+    return StreamFrames(stream, radar, capture.notes, manifest.frame_times_s if manifest else ())
+
+
+def _judge_remainder(capture: Capture, stream: Stream, radar: Radar) -> None:
+    """Warn of a last frame that was cut off, or raise if the config is to blame.
+
+    Size alone cannot tell the two apart, so the samples are asked how long chirps and frames are.
+    """
+    frames, rest = divmod(stream.size, radar.frame_bytes)
+    sizes = (
+        f"{capture.path} holds {stream.size:,} bytes of samples, which is "
+        f"{stream.size / radar.frame_bytes:.3f} frames of {describe_frame(radar)}."
+    )
+    if stream.size and not capture.manifest:
+        findings = diagnose_stream(stream, radar)
+        if any(finding.changes_frame_size for finding in findings):
+            causes = " ".join(finding.message for finding in findings)
+            raise RecordingError(f"The capture does not fit its config. {sizes} {causes}")
+    if not frames:
+        cure = "Record for longer." if capture.manifest else "Check the config and the capture."
+        raise RecordingError(f"There is no whole frame. {sizes} {cure}")
+    doubt = ""
+    if not capture.manifest and stream.size % PAYLOAD_BYTES:
+        doubt = " If the capture was not cut short, the config is not its own: check samples, "
+        doubt += "chirps and RX."
+    warnings.warn(
+        f"{sizes} The last frame is cut off after {rest:,} bytes and left out; "
+        f"{frames} whole frame{'s are' if frames > 1 else ' is'} kept.{doubt}",
+        MmwaveWarning,
+        stacklevel=4,
+    )

@@ -15,12 +15,17 @@ from mmwave.recording.loss import Ranges, merged
 
 Bytes = NDArray[np.uint8]
 
+PAYLOAD_BYTES = 1456
+"""The samples in one full packet of a DCA1000."""
+
 
 class Stream(ABC):
     """`size` bytes, of which those in `lost` never arrived and read as zeros."""
 
     size: int
     lost: Ranges
+    has_unlisted_gaps = False
+    """Whether lost packets may have been filled with zeros and left out of `lost`."""
 
     @abstractmethod
     def read(self, start: int, count: int) -> Bytes:
@@ -40,13 +45,14 @@ class FileStream(Stream):
     a crash. With no handle kept, threads share nothing and any number of parts can be joined.
     """
 
-    def __init__(self, paths: Sequence[Path], lost: Ranges | None = None) -> None:
+    def __init__(self, paths: Sequence[Path], sizes: Sequence[int] = ()) -> None:
+        """`sizes` says how much of each file to use, where that is not all."""
         self._paths = [path.absolute() for path in paths]
         stats = [path.stat() for path in paths]
         self._inodes = [stat.st_ino for stat in stats]
-        self._starts = [0, *accumulate(stat.st_size for stat in stats)]
+        self._starts = [0, *accumulate(sizes or [stat.st_size for stat in stats])]
         self.size = self._starts[-1]
-        self.lost = merged() if lost is None else lost
+        self.lost = merged()
 
     def read(self, start: int, count: int) -> Bytes:
         data = np.empty(max(0, min(count, self.size - start)), np.uint8)
@@ -72,3 +78,32 @@ class FileStream(Stream):
             ) from None
         if len(view):
             raise RecordingError(f"{path} was replaced or cut while it was open. Open it again.")
+
+
+class ShiftedStream(Stream):
+    """A stream without its first `skip` bytes. A negative `skip` puts lost bytes in front."""
+
+    def __init__(self, inner: Stream, skip: int) -> None:
+        self._inner, self._skip = inner, skip
+        self.size = max(0, inner.size - skip)
+        self.lost = merged(np.r_[[[0, -skip]], inner.lost - skip].clip(0))
+        self.has_unlisted_gaps = inner.has_unlisted_gaps and skip % PAYLOAD_BYTES == 0
+
+    def read(self, start: int, count: int) -> Bytes:
+        start += self._skip
+        if start >= 0:
+            return self._inner.read(start, count)
+        zeros = np.zeros(min(count, -start), np.uint8)
+        return np.concatenate([zeros, self._inner.read(0, count - len(zeros))])
+
+
+class ToggledStream(Stream):
+    """A stream whose words have their top bit flipped back."""
+
+    def __init__(self, inner: Stream) -> None:
+        self._inner, self.size, self.lost = inner, inner.size, inner.lost
+
+    def read(self, start: int, count: int) -> Bytes:
+        data = self._inner.read(start, count)
+        data[1 - start % 2 :: 2] ^= 0x80
+        return data

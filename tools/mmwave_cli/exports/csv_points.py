@@ -57,7 +57,7 @@ def _numbers(values: NDArray[Any], decimals: int) -> Characters:
     largest = np.abs(scaled).max()
     if largest >= 2**53:
         return _texts(["" if np.isnan(value) else str(value) for value in values])
-    rest = np.abs(scaled).astype(np.uint32 if largest < 2**32 else np.uint64)
+    rest: NDArray[Any] = np.abs(scaled).astype(np.uint32 if largest < 2**32 else np.uint64)
     places = []
     for place in range(max(len(str(int(largest))), decimals + 1)):
         if place == decimals > 0:

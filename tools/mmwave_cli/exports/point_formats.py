@@ -55,7 +55,7 @@ def ply_sink(path: Path) -> Iterator[Sink]:
     """Binary PLY, with the points of every frame as one cloud."""
     kind = _cloud_type()
     types = {"<f4": "float", "<f8": "double", "<u4": "uint", "<i4": "int"}
-    properties = "".join(f"property {types[code]} {name}\n" for name, code in kind.descr)
+    properties = "".join(f"property {types[kind[name].str]} {name}\n" for name in kind.names or ())
 
     def header(count: int) -> bytes:
         # The comment gives up a space for each digit, so the count can be filled in at the end.
