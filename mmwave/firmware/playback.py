@@ -173,7 +173,7 @@ def _bursts(
 
 def _play(program: Program, index: int, forced_profile: int | None, notes: list[str]) -> _Played:
     chirps = []
-    weights = {}
+    weights: dict[int, tuple[float, int]] = {}
     for place, device in sorted(program.devices.items()):
         chirp, own = _play_device(device, index, forced_profile, notes)
         chirps.append(chirp)

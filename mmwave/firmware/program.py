@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import groupby
+from typing import Any, TypeVar
 
 from mmwave.errors import ConfigError
 from mmwave.waveform.array import AntennaArray
-from mmwave.waveform.boards import TIME_STEP_S, Chip, find_chip
+from mmwave.waveform.boards import FRAME_PERIOD_STEP_S, TIME_STEP_S, Chip, find_chip
 from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS
+
+T = TypeVar("T")
 
 PHASE_STEPS = 2**PHASE_BITS
 DEGREES_PER_CODE = 360 / PHASE_STEPS
@@ -186,3 +189,31 @@ def pack_bytes(values: Iterable[int], shift: int = 0) -> int:
 def bpm_value(inverted_tx: Iterable[int]) -> int:
     """constBpmVal has two bits for each TX: one for the idle time, one for the ramp."""
     return sum(0b11 << 2 * tx for tx in inverted_tx)
+
+
+def runs(table: dict[int, T]) -> list[tuple[int, int, T]]:
+    """First slot, last slot and value of each run of like entries in a table without gaps."""
+    groups = (list(group) for _, group in groupby(sorted(table), key=table.__getitem__))
+    return [(slots[0], slots[-1], table[slots[0]]) for slots in groups]
+
+
+def period_steps(period_s: float) -> int:
+    return round(period_s / FRAME_PERIOD_STEP_S)
+
+
+def period_ms(period_s: float) -> float:
+    return round(period_steps(period_s) * FRAME_PERIOD_STEP_S * 1e3, 6)
+
+
+def studio_values(settings: dict[str, Any]) -> dict[str, float]:
+    """The reverse of `studio_rounding`, with enough decimals to name each step and no more."""
+    decimals = {"start_frequency_hz": 9, "slope_hz_per_s": 3}
+    values = {name: settings[name] / unit for name, unit in STEPPED_UNITS.items()}
+    values = {name: round(value, decimals.get(name, 2)) for name, value in values.items()}
+    plain = values | {"start_frequency_hz": round(values["start_frequency_hz"], 4)}
+    return plain if studio_rounding(plain) == studio_rounding(values) else values
+
+
+def number_text(value: float) -> str:
+    """A decimal without exponent or trailing zeros, which CLI, Lua and C all read."""
+    return f"{value + 0.0:.10f}".rstrip("0").rstrip(".")

@@ -1,0 +1,119 @@
+"""What a config will really do, as data: the rules, rounded values, the cost of 6-bit phases."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mmwave.errors import MmwaveWarning
+from mmwave.firmware.routes import firmware_of, plan
+from mmwave.waveform.limits import Finding, required_board
+from mmwave.waveform.radar import Radar
+from mmwave.waveform.radar_file import radar_to_dict
+
+_ROUNDED_KEYS = (
+    "start_frequency_ghz",
+    "slope_mhz_per_us",
+    "idle_us",
+    "adc_start_us",
+    "ramp_end_us",
+    "sample_rate_ksps",
+)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A key of radar.toml. `asked` is None if the value before rounding is not known."""
+
+    key: str
+    asked: float | None
+    played: float
+
+
+@dataclass(frozen=True)
+class PhaseRounding:
+    """The 6-bit `codes` sent for each of `tx`, [tx][chirp], and what rounding to them costs.
+
+    `spur_dbc` is the strongest false Doppler line of any TX, relative to that TX's own echo. It is
+    None if the codes are exact. Errors of the phase shifters themselves come on top.
+    """
+
+    tx: tuple[int, ...]
+    codes: tuple[tuple[int, ...], ...]
+    worst_error_deg: float
+    spur_dbc: float | None
+
+
+@dataclass(frozen=True)
+class ConfigReport:
+    """`route` is None if the firmware cannot play the code. `phases` has an entry per sub-frame."""
+
+    board: str
+    firmware: str
+    route: str | None
+    experimental: bool
+    findings: tuple[Finding, ...]
+    settings: tuple[Setting, ...]
+    phases: tuple[PhaseRounding, ...]
+
+
+def config_report(
+    radar: Radar, *, asked: Mapping[str, Any] | None = None, experimental: bool = False
+) -> ConfigReport:
+    """Judge a radar without raising. `asked` is the content of the radar.toml that it came from."""
+    board = required_board(radar)
+    route, findings = plan(radar, experimental)
+    return ConfigReport(
+        board=board.name,
+        firmware=firmware_of(radar),
+        route=route.name if route else None,
+        experimental=bool(route and route.caveat),
+        findings=tuple(findings),
+        settings=_settings(radar_to_dict(radar), asked or {}),
+        phases=tuple(map(_phase_rounding, radar.subframes)),
+    )
+
+
+def _settings(played: Mapping[str, Any], asked: Mapping[str, Any]) -> tuple[Setting, ...]:
+    def rows(prefix: str, keys: tuple[str, ...], wanted: Any, used: Any) -> list[Setting]:
+        return [Setting(prefix + key, wanted.get(key), used[key]) for key in keys]
+
+    settings = rows("", _ROUNDED_KEYS, asked.get("chirp", {}), played["chirp"])
+    settings += rows("", ("period_ms",), asked.get("frame", {}), played["frame"])
+    for number, later in enumerate(played.get("subframes", [])):
+        wanted = asked["subframes"][number] if asked else {}
+        chirp = wanted.get("chirp", asked.get("chirp", {}))
+        settings += rows(f"subframes[{number}].", _ROUNDED_KEYS, chirp, later["chirp"])
+        settings += rows(f"subframes[{number}].", ("start_ms",), wanted, later)
+    return tuple(settings)
+
+
+def _phase_rounding(radar: Radar) -> PhaseRounding:
+    tables = radar_to_dict(replace(radar, board=None))
+    tables["mimo"] = {key: value for key, value in radar.mimo.items() if key != "phase_bits"}
+    tables["mimo"]["rx"] = list(radar.rx)
+    with warnings.catch_warnings():
+        # Whatever the code has to warn of was said when the radar was loaded.
+        warnings.simplefilter("ignore", MmwaveWarning)
+        ideal = Radar.from_dict(tables).code
+    length = math.lcm(ideal.period, radar.code.period)
+    played = np.tile(radar.code.weights, length // radar.code.period)
+    rows = [ideal.tx.index(tx) for tx in radar.tx]
+    wanted = np.tile(ideal.weights[rows], length // ideal.period)
+    error = np.angle(played * wanted.conj())
+    wanted = np.abs(played) * np.exp(1j * np.angle(wanted))
+    # An error that is the same on every chirp moves no power in Doppler.
+    power = np.sum(np.abs(wanted) ** 2, axis=1, keepdims=True)
+    common = np.sum(played * wanted.conj(), axis=1, keepdims=True) / power
+    lines = np.abs(np.fft.fft(played - common * wanted)) ** 2 / (
+        length * power * np.abs(common) ** 2
+    )
+    return PhaseRounding(
+        tx=radar.tx,
+        codes=tuple(map(tuple, radar.chip_phase_codes.tolist())),
+        worst_error_deg=round(float(np.degrees(np.abs(error).max())), 6),
+        spur_dbc=float(10 * np.log10(lines.max())) if lines.max() > 1e-15 else None,
+    )
