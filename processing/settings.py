@@ -39,6 +39,8 @@ class Settings:
     angles: str = "beamforming"
     sector_deg: tuple[float, float] | None = None
     """Select at the receiver the pulses of an empty-band DDMA that point into this sector."""
+    taper_db: float | None = None
+    """With `sector_deg`: a Taylor taper across the TX, with sidelobes this far down."""
 
     def __post_init__(self) -> None:
         for key, names in (
@@ -61,10 +63,13 @@ class Settings:
             ("max_range_m", self.min_range_m, math.inf),
             ("targets_per_cell", 1, 4),
             ("model_error", 0, 1),
+            ("taper_db", 14, 60),
         ):
             value = getattr(self, key)
             if value is not None and not least <= value <= most:
                 raise ConfigError(f"{key} is {value:g}. Give a value from {least:g} to {most:g}.")
+        if self.taper_db is not None and self.sector_deg is None:
+            raise ConfigError("taper_db shapes the beams of a sector. Give sector_deg too.")
         if self.sector_deg is not None:
             edges = tuple(map(float, self.sector_deg))
             if len(edges) != 2 or not -90 <= edges[0] < edges[1] <= 90:

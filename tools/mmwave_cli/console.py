@@ -11,6 +11,11 @@ def say(text: str = "") -> None:
     _print(text, sys.stdout)
 
 
+def tell(text: str) -> None:
+    """Say how the work is going, apart from its results."""
+    _print(text, sys.stderr)
+
+
 def warn(text: str) -> None:
     _print(f"Warning: {text}", sys.stderr)
 

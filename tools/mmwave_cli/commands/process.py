@@ -1,0 +1,88 @@
+"""`mmwave process`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption
+from mmwave_cli.settings import Choices, with_choices
+
+
+@with_choices
+def run(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Recordings' folders, or capture files."),
+    ],
+    radar: OptionalRadarOption = None,
+    board: BoardOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="A .csv, .parquet, .ply or .mcap file; for several inputs, a folder. "
+            "Without it, only the summary is printed.",
+        ),
+    ] = None,
+    format_: Annotated[
+        str | None,
+        typer.Option("--format", help="Write files of this kind into a folder.  [default: csv]"),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option("--report", help="Also write an HTML page: health, maps, points.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+    first_frame: Annotated[int, typer.Option("--first-frame", min=0, help="From 0.")] = 0,
+    frames: Annotated[
+        int | None, typer.Option("--frames", min=1, help="How many frames.  [default: all]")
+    ] = None,
+    skip_bytes: Annotated[
+        int, typer.Option("--skip-bytes", help="Bytes of samples before the first frame.")
+    ] = 0,
+    skip_lost: Annotated[
+        bool, typer.Option("--skip-lost", help="Leave out frames with lost data, not flag them.")
+    ] = False,
+    threads: Annotated[
+        int | None,
+        typer.Option(
+            "--threads", min=1, max=256, help="Or Dask workers.  [default: the cores, up to 8]"
+        ),
+    ] = None,
+    dask: Annotated[
+        bool, typer.Option("--dask", help="Use a local Dask cluster. A stopped run can go on.")
+    ] = False,
+    scheduler: Annotated[
+        str | None,
+        typer.Option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead."),
+    ] = None,
+    *,
+    choices: Choices,
+) -> None:
+    """Turn captures into points: range, velocity and angles.
+
+    \b
+    Examples:
+      mmwave process run-01 -o points.csv
+      mmwave process adc_data_Raw_0.bin --radar profile.cfg --board awr1843boost -o points.ply
+      mmwave process drive-01 drive-02 --dask --format parquet -o points
+    """
+    from mmwave_cli.batch.outputs import plan_outputs
+    from mmwave_cli.batch.run import Request, process_all
+
+    request = Request(
+        radar=radar,
+        board=board,
+        choices=choices,
+        first_frame=first_frame,
+        frames=frames,
+        skip_bytes=skip_bytes,
+        skip_lost=skip_lost,
+        threads=threads,
+        on_cluster=dask or scheduler is not None,
+        scheduler=scheduler,
+        report=report,
+        overwrite=overwrite,
+    )
+    process_all(inputs, plan_outputs(inputs, output, format_), request)
