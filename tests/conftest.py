@@ -1,4 +1,6 @@
 import os
+import sys
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +9,30 @@ import pytest
 from mmwave_cli.main import main
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
+
+pytest_plugins = ["sim_backend.pytest_plugin"]
+
+sys.path.insert(0, str(Path(__file__).parent / "startup"))
+import_module("loopback_guard").install()
+
+
+def pytest_addoption(parser):
+    add = parser.getgroup("hardware", "device tests on a real board and DCA1000").addoption
+    add("--hardware", action="store_true", help="Run the device tests on real hardware too.")
+    add("--hardware-radar", default="awr1843-tdm", help="A radar that the board plays over serial.")
+    add("--hardware-port", help="The board's command port. By default it is looked for on USB.")
+    add("--hardware-card", default="192.168.33.180", help="The DCA1000's address.")
+    add("--hardware-host", default="192.168.33.30", help="This computer's address.")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "hardware: needs a real board, and pytest --hardware")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("hardware") and not config.getoption("--hardware"):
+            item.add_marker(pytest.mark.skip(reason="needs a real board: pytest --hardware"))
 
 
 @pytest.fixture(scope="session")

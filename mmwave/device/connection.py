@@ -1,0 +1,112 @@
+"""Where the card and the board are, and the host's sockets to them."""
+
+import errno
+import math
+import socket
+import sys
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+
+from mmwave.errors import ConfigError, DeviceError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Connection:
+    """How to reach a DCA1000 and a board. The defaults are the card's factory settings.
+
+    A real card listens on the port number that it answers to, `control_port`; `card_port` is for
+    a card that does not. Without `serial_port` the board is looked for on USB, and without `baud`
+    the firmware's own rate is used. With `start_radar` false the serial port is left alone, and
+    something else, such as mmWave Studio, starts the radar once the card is armed.
+
+    `timeout_s` is the longest wait for data. By default it follows from the frame period.
+    """
+
+    card: str = "192.168.33.180"
+    host: str = "192.168.33.30"
+    control_port: int = 4096
+    data_port: int = 4098
+    card_port: int | None = None
+    serial_port: str | None = None
+    baud: int | None = None
+    char_delay_s: float = 0.0
+    start_radar: bool = True
+    timeout_s: float | None = None
+
+    def __post_init__(self) -> None:
+        check_address("card", self.card)
+        if self.host != "0.0.0.0":
+            check_address("host", self.host)
+        for name in ("control_port", "data_port", "card_port"):
+            if (port := getattr(self, name)) is not None:
+                check_port(name.replace("_", " "), port)
+        if self.control_port == self.data_port:
+            raise ConfigError(
+                f"The control port and the data port are both {self.data_port}. "
+                "Give each its own; the card's are 4096 and 4098."
+            )
+        if self.card_address == (self.host, self.control_port):
+            raise ConfigError(
+                f"The card and the host are both {self.card}. Give this computer's address as "
+                "the host (--host), and the DCA1000's as the card (--card)."
+            )
+        if self.timeout_s is not None and not 0 < self.timeout_s < math.inf:
+            raise ConfigError(f"The timeout is {self.timeout_s:g} s. Give a time above 0.")
+        if not 0 <= self.char_delay_s <= 1:
+            raise ConfigError(
+                f"The delay between characters is {self.char_delay_s:g} s. Give from 0 to 1 s."
+            )
+
+    @property
+    def card_address(self) -> tuple[str, int]:
+        return self.card, self.card_port or self.control_port
+
+
+def check_address(name: str, text: str) -> IPv4Address:
+    try:
+        address = IPv4Address(text)
+    except ValueError:
+        address = None
+    if address is None or address.is_multicast or address.is_unspecified or address.is_reserved:
+        raise ConfigError(
+            f"The {name} address is '{text}', which is not the IPv4 address of one device. "
+            "Give four numbers with dots, such as 192.168.33.180."
+        )
+    return address
+
+
+def check_port(name: str, port: int) -> None:
+    if not 1 <= port <= 65535:
+        raise ConfigError(f"The {name} is {port}. Give a number from 1 to 65535.")
+
+
+def bind_udp(host: str, port: int) -> socket.socket:
+    """A UDP socket on this computer, or an error that says how to get one."""
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        sock.bind((host, port))
+    except OSError as error:
+        sock.close()
+        if error.errno == errno.EADDRNOTAVAIL:
+            raise DeviceError(
+                f"This computer has no address {host}. Power the card, plug in its cable, and "
+                f"give that network adapter the address: {_address_cure(host)}. If the card was "
+                "set to another host address, pass that as --host."
+            ) from None
+        if error.errno == errno.EADDRINUSE:
+            raise DeviceError(
+                f"UDP port {port} on {host} is in use. Close the program that holds it: another "
+                "capture, mmWave Studio's DCA1000 connection, or TI's DCA1000EVM_CLI_Record."
+            ) from None
+        raise DeviceError(
+            f"Cannot open UDP port {port} on {host}: {error.strerror or error}. "
+            "Check the address, and that this user may open the port."
+        ) from None
+    return sock
+
+
+def _address_cure(host: str) -> str:
+    return {
+        "win32": f'netsh interface ipv4 set address "ADAPTER" static {host} 255.255.255.0',
+        "darwin": f'sudo networksetup -setmanual "ADAPTER" {host} 255.255.255.0',
+    }.get(sys.platform, f"sudo ip address add {host}/24 dev ADAPTER")

@@ -1,0 +1,73 @@
+"""What a capture and its receiving process tell each other, pickled, over a private pipe."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from pathlib import Path
+
+from mmwave.errors import MmwaveError
+from mmwave.waveform.radar import Radar
+
+
+@dataclass(frozen=True)
+class CaptureStats:
+    """How a capture has gone so far.
+
+    `damaged_frames` of the `frames` miss `lost_bytes` in all. `late_packets` were repeats, or came
+    after their place was given up. `dropped_live_frames` were recorded, but the program that
+    iterates was too slow to be given them. `stream_bytes` includes an unfinished frame.
+    """
+
+    frames: int = 0
+    damaged_frames: int = 0
+    lost_bytes: int = 0
+    packets: int = 0
+    late_packets: int = 0
+    stray_datagrams: int = 0
+    dropped_live_frames: int = 0
+    stream_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class Job:
+    """The first message to the receiver. `live_frames` is how many may wait to be iterated."""
+
+    radar: Radar
+    host: str
+    port: int
+    frames: int
+    output: Path | None
+    overwrite: bool
+    sent: tuple[str, ...]
+    live_frames: int
+    link_bit_s: float
+    first_timeout_s: float
+    timeout_s: float
+
+
+@dataclass(frozen=True)
+class Listen:
+    """Discard what waits in the socket, then take data from `source`."""
+
+    source: str
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Close the recording and exit. `fill_last` zero-fills the rest of the last frame."""
+
+    reason: str | None
+    fill_last: bool = False
+
+
+class Signal(Enum):
+    RADAR_STARTED = auto()
+    """To the receiver: silence counts from now."""
+    WANT_FRAME = auto()
+    READY = auto()
+    """From the receiver: it has set up its `Job`, or is listening."""
+    DONE = auto()
+    SILENT = auto()
+    CLOSED = auto()
+
+
+Event = Signal | MmwaveError

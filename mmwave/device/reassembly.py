@@ -1,0 +1,224 @@
+"""From data packets, in any order and with any missing, to frames. No sockets and no clock."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+SEQUENCE_SPAN = 2**32
+COUNT_SPAN = 2**48
+MAX_PAYLOAD_BYTES = 1472
+
+REORDER_PACKETS = 256
+"""A gap is given up as lost once this many later packets have waited for `REORDER_S`."""
+REORDER_S = 0.25
+PATIENCE_S = 1.0
+"""With fewer later packets, it is given up after this long and a frame period."""
+WITNESSES = 3
+"""Packets that must agree with each other to be believed against the stream so far."""
+LEAP_BYTES = 16 * 2**20
+"""A packet further ahead than this must be one that the radar has had the time to make."""
+MAX_HELD_BYTES = 32 * 2**20
+
+
+@dataclass(slots=True)
+class Run:
+    """Packets that follow each other. `sequence` and `offset` are those of the first."""
+
+    sequence: int
+    offset: int
+    data: memoryview
+    packets: int = 1
+    arrived_s: float = 0.0
+    placed_before: int = 0
+
+    @property
+    def end(self) -> int:
+        return self.offset + len(self.data)
+
+    def leads_to(self, other: "Run") -> bool:
+        """Whether the packet numbers between the two account for the bytes between them."""
+        packets = _signed(other.sequence - self.sequence - self.packets, SEQUENCE_SPAN)
+        gap = other.offset - self.end
+        return packets * gap >= 0 and abs(packets) <= abs(gap) <= abs(packets) * MAX_PAYLOAD_BYTES
+
+
+class RawFrame(NamedTuple):
+    """A frame's bytes, with the ranges of the stream that are zeros in place of lost data."""
+
+    number: int
+    data: NDArray[np.uint8]
+    lost: list[tuple[int, int]]
+
+
+@dataclass
+class Framer:
+    """Cuts a stream into frames, and passes on the first `limit` of them (0: all)."""
+
+    frame_bytes: int
+    limit: int
+    deliver: Callable[[RawFrame], None]
+    position: int = 0
+    _frame: RawFrame | None = field(default=None, repr=False)
+
+    @property
+    def done(self) -> bool:
+        return 0 < self.limit * self.frame_bytes <= self.position
+
+    def extend(self, size: int, data: memoryview | None) -> None:
+        """Add `size` bytes, which were lost if there is no `data`."""
+        while size and not self.done:
+            number, start = divmod(self.position, self.frame_bytes)
+            frame = self._frame or RawFrame(number, np.empty(self.frame_bytes, np.uint8), [])
+            step = min(size, self.frame_bytes - start)
+            if data is None:
+                frame.data[start : start + step] = 0
+                frame.lost.append((self.position, self.position + step))
+            else:
+                frame.data.data[start : start + step], data = data[:step], data[step:]
+            self.position, size = self.position + step, size - step
+            self._frame = frame if start + step < self.frame_bytes else None
+            if self._frame is None:
+                self.deliver(frame)
+        self.position += size
+
+
+class Reassembler:
+    """Places packets by their byte count, which starts at 0 when the card is armed.
+
+    Packets beyond a gap are held, in case the missing ones are only late. No single datagram can
+    move the stream: a packet counts if its number and its byte count both fit the packet placed
+    last, or if `WITNESSES` packets fit each other and the radar can have made that much data.
+    """
+
+    def __init__(self, framer: Framer, frame_period_s: float, now_s: float) -> None:
+        self.framer = framer
+        self.packets = self.late = self.strays = 0
+        self.heard_s: float | None = None
+        """When the last packet came that was plainly the card's."""
+        self._period_s = frame_period_s
+        self._began_s = self._moved_s = now_s
+        self._last = Run(1, 0, memoryview(b""), 0)
+        self._held: list[Run] = []
+        self._held_packets = self._held_bytes = 0
+
+    @property
+    def in_order(self) -> bool:
+        return not self._held
+
+    def add(self, run: Run, now_s: float) -> None:
+        position = self.framer.position
+        run.offset = position + _signed(run.offset - position, COUNT_SPAN)
+        run.arrived_s, run.placed_before = now_s, self.packets
+        frames_made = 1.1 * (now_s - self._began_s) / self._period_s + 2
+        reach = max(position + LEAP_BYTES, frames_made * self.framer.frame_bytes)
+        if not 0 <= run.offset <= reach:
+            self.strays += run.packets
+        elif run.end <= position:
+            self.late += run.packets
+        elif run.offset <= position and self._last.leads_to(run):
+            self.heard_s = now_s
+            self._place(run, now_s)
+        else:
+            self._hold(run, now_s)
+        self.advance(now_s)
+
+    def advance(self, now_s: float, *, final: bool = False) -> None:
+        """Place the held packets that are due. With `final`, no more will come."""
+        while self._held:
+            run, position = self._held[0], self.framer.position
+            if run.end <= position:
+                self.late += self._release().packets
+            elif self.packets - run.placed_before > 4 * REORDER_PACKETS and run.packets == 1:
+                # No network delivers a packet this early; it is left over from another run.
+                self.strays += self._release().packets
+            elif run.offset > position and not (final or self._gap_is_due(run, now_s)):
+                return
+            elif self._is_believed(0):
+                self._place(self._release(), now_s)
+            elif final or run.offset > position or self._held_packets >= REORDER_PACKETS:
+                self.strays += self._release().packets
+            elif believed := next(filter(self._is_believed, self._rivals()), 0):
+                self._held.insert(0, self._held.pop(believed))
+            else:
+                return
+
+    def _rivals(self) -> range:
+        """The other held runs that claim the next byte too."""
+        return range(1, bisect_right(self._held, self.framer.position, key=attrgetter("offset")))
+
+    def _gap_is_due(self, run: Run, now_s: float) -> bool:
+        if self._held_bytes > MAX_HELD_BYTES:
+            return True
+        if self._held_packets >= REORDER_PACKETS:
+            return now_s - run.arrived_s > REORDER_S
+        waited_s = now_s - max(run.arrived_s, self._moved_s)
+        return self._held_packets >= WITNESSES and waited_s > PATIENCE_S + self._period_s
+
+    def _is_believed(self, index: int) -> bool:
+        run = self._held[index]
+        near = run.offset - self.framer.position <= REORDER_PACKETS * MAX_PAYLOAD_BYTES
+        if near and self._last.leads_to(run):
+            return True
+        later = islice(self._held, index + 1, index + 64)
+        fitting = (other for other in later if other.offset >= run.end and run.leads_to(other))
+        return run.packets + sum(other.packets for other in fitting) >= WITNESSES
+
+    def _hold(self, run: Run, now_s: float) -> None:
+        index = bisect_right(self._held, run.offset, key=attrgetter("offset"))
+        self._held.insert(index, run)
+        self._held_packets += run.packets
+        self._held_bytes += len(run.data)
+        before = self._held[index - 1] if index else self._last
+        if run.packets >= WITNESSES or (run.offset == before.end and before.leads_to(run)):
+            self.heard_s = now_s
+
+    def _release(self) -> Run:
+        run = self._held.pop(0)
+        self._held_packets -= run.packets
+        self._held_bytes -= len(run.data)
+        return run
+
+    def _place(self, run: Run, now_s: float) -> None:
+        framer = self.framer
+        if not self.packets:
+            # The radar started when its first data came, not when the card was armed.
+            self._began_s = run.arrived_s - run.offset / framer.frame_bytes * self._period_s
+        if run.offset > framer.position:
+            framer.extend(run.offset - framer.position, None)
+        fresh = run.data[framer.position - run.offset :]
+        framer.extend(len(fresh), fresh)
+        repeated = run.packets * (len(run.data) - len(fresh)) // len(run.data)
+        self.packets, self.late = self.packets + run.packets - repeated, self.late + repeated
+        self._last, self._moved_s = run, max(self._moved_s, run.arrived_s)
+
+
+class ShiftWatch:
+    """Notices frames that do not begin where the byte count says.
+
+    The stream pauses between frames, within one packet before a frame's end. Pauses that keep
+    coming at one other place mean that bytes went uncounted.
+    """
+
+    def __init__(self, frame_bytes: int) -> None:
+        self._frame_bytes = frame_bytes
+        self._position = self._streak = 0
+
+    def pause(self, position: int) -> bool:
+        """Note a pause after `position` bytes. True once it shows a shift."""
+        step, self._position = position - self._position, position
+        if -position % self._frame_bytes < MAX_PAYLOAD_BYTES:
+            self._streak = 0
+        elif abs(step - self._frame_bytes) < MAX_PAYLOAD_BYTES:
+            self._streak += 1
+        return self._streak >= WITNESSES
+
+
+def _signed(difference: int, span: int) -> int:
+    """A difference of two counters that wrap at `span`."""
+    return (difference + span // 2) % span - span // 2

@@ -1,0 +1,296 @@
+"""The receiving process: from the data socket to the recording and the live frames.
+
+It is a process of its own so that nothing the user's program does can hold it up. One thread
+receives, and never waits for the others, which write to the disk and to the parent.
+"""
+
+import os
+import pickle
+import select
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import BinaryIO
+
+from mmwave.device.connection import bind_udp
+from mmwave.device.datagrams import BATCH, buffer_advice, enlarge_buffer, open_reader
+from mmwave.device.messages import CaptureStats, Job, Listen, Signal, Stop
+from mmwave.device.reassembly import Framer, RawFrame, Reassembler, ShiftWatch
+from mmwave.errors import MmwaveError, MmwaveWarning, RecordingError
+from mmwave.recording.manifest import DATA_NAME
+from mmwave.recording.writer import RecordingWriter
+
+MAX_BACKLOG_BYTES = 192 * 2**20
+"""What may wait for a disk that stalls."""
+_PAUSE_S = 0.005
+_IDLE_S = 0.02
+_REPORT_S = 0.1
+_DRAIN_LIMIT_S = 5.0
+_ORPHAN_GRACE_S = 0.5
+
+
+class Recorder:
+    """Writes frames from a thread of its own. `failure` says why it takes no more."""
+
+    def __init__(self, job: Job) -> None:
+        assert job.output is not None
+        self.failure: MmwaveError | None = None
+        self._job, self._folder = job, job.output
+        self._queue: SimpleQueue[RawFrame | Stop] = SimpleQueue()
+        # An old recording is replaced only once there is a frame to put in its place.
+        replaces = job.overwrite and (job.output / DATA_NAME).exists()
+        self._writer = None if replaces else self._open()
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+
+    def put(self, frame: RawFrame) -> None:
+        if self.failure:
+            return
+        if self._queue.qsize() >= max(2, MAX_BACKLOG_BYTES // frame.data.nbytes):
+            self.failure = RecordingError(
+                f"The disk cannot keep up with {self._job.radar.data_rate_bit_s / 8e6:.3g} MB/s. "
+                f"The {frame.number} frames so far are kept in {self._folder}. Record to a faster "
+                "drive, or lower the frame rate."
+            )
+        else:
+            self._queue.put(frame)
+
+    def close(self, reason: str | None) -> None:
+        self._queue.put(Stop(reason))
+        self._thread.join()
+
+    def _open(self) -> RecordingWriter:
+        job = self._job
+        return RecordingWriter(self._folder, job.radar, overwrite=job.overwrite, sent=job.sent)
+
+    def _write_all(self) -> None:
+        try:
+            while isinstance(item := self._queue.get(), RawFrame):
+                self._writer = self._writer or self._open()
+                for start, stop in item.lost:
+                    self._writer.note_loss(start, stop)
+                # The radar's own clock is steadier than the arrival of packets.
+                time_s = round(item.number * self._job.radar.frame_period_s, 9)
+                self._writer.note_frame_time(item.number, time_s)
+                self._writer.append(item.data.data)
+            if self._writer:
+                self._writer.close(item.reason)
+        except MmwaveError as error:
+            self.failure = error
+            if self._writer:
+                self._writer.close(str(error))
+
+
+class Worker:
+    """Receives until it is told to `Stop`. It takes `orders`, and puts its news in `outbox`."""
+
+    def __init__(self, job: Job, orders: SimpleQueue[object], outbox: SimpleQueue[object]) -> None:
+        self._job, self._orders, self._outbox = job, orders, outbox
+        self._socket = bind_udp(job.host, job.port)
+        granted = enlarge_buffer(self._socket)
+        if advice := buffer_advice(granted, job.link_bit_s):
+            outbox.put(MmwaveWarning(advice))
+        # Napping lets packets gather into batches, which takes far less of the processor.
+        self._nap_s = min(0.003, 8 * granted / job.link_bit_s / 16)
+        self._reader = open_reader(self._socket)
+        self._recorder = Recorder(job) if job.output else None
+        self._framer = Framer(job.radar.frame_bytes, job.frames, self._deliver)
+        self._stream = Reassembler(self._framer, job.radar.frame_period_s, time.monotonic())
+        self._shift: ShiftWatch | None = ShiftWatch(job.radar.frame_bytes)
+        self._live: deque[RawFrame] = deque()
+        self._source: str | None = None
+        self._radar_started_s: float | None = None
+        self._wanted = self._flowing = False
+        self._frames = self._damaged = self._lost_bytes = self._dropped = 0
+        self._reported_s = 0.0
+
+    def run(self) -> None:
+        self._outbox.put(Signal.READY)
+        while not isinstance(order := self._next_order(), Stop):
+            if isinstance(order, Listen):
+                self._listen(order.source)
+            elif order is Signal.RADAR_STARTED:
+                self._radar_started_s = time.monotonic()
+            elif order is Signal.WANT_FRAME:
+                self._wanted = True
+            elif self._source:
+                self._receive(self._source)
+            if self._wanted and self._live:
+                self._wanted = False
+                self._outbox.put(self._live.popleft())
+        self._finish(order)
+
+    def _next_order(self) -> object:
+        try:
+            return self._orders.get(block=self._source is None)
+        except Empty:
+            return None
+
+    def _listen(self, source: str) -> None:
+        deadline = time.monotonic() + _DRAIN_LIMIT_S
+        while select.select([self._socket], [], [], _IDLE_S)[0] and time.monotonic() < deadline:
+            # Other senders must not keep the drain going.
+            count = self._reader.receive(source)
+            if count < BATCH and not list(self._reader.runs(count)):
+                break
+        self._reader.strays = 0
+        self._source = source
+        self._outbox.put(Signal.READY)
+
+    def _receive(self, source: str) -> None:
+        ready = select.select([self._socket], [], [], _PAUSE_S if self._flowing else _IDLE_S)[0]
+        count = self._take(source) if ready else 0
+        now_s = time.monotonic()
+        if self._flowing and not ready:
+            self._watch_for_shift()
+        self._flowing = bool(ready)
+        if count < BATCH:
+            self._stream.advance(now_s)
+        if end := self._end(now_s, caught_up=count < BATCH):
+            self._stream.advance(now_s, final=True)
+            self._source = None
+            self._report(now_s)
+            self._outbox.put(Signal.DONE if end is Signal.SILENT and self._framer.done else end)
+        elif now_s - self._reported_s > _REPORT_S:
+            self._report(now_s)
+        if 0 < count < BATCH:
+            time.sleep(self._nap_s)
+
+    def _take(self, source: str) -> int:
+        if count := self._reader.receive(source):
+            now_s = time.monotonic()
+            for run in self._reader.runs(count):
+                self._stream.add(run, now_s)
+        return count
+
+    def _watch_for_shift(self) -> None:
+        position = self._framer.position
+        if self._shift and self._stream.in_order and self._shift.pause(position):
+            self._shift = None
+            self._outbox.put(
+                MmwaveWarning(
+                    f"The data keeps pausing {position % self._framer.frame_bytes:,} bytes into "
+                    "a frame, and not between frames, so the frames are probably shifted. Stop "
+                    "the radar, capture again, and start the radar only once the card is armed."
+                )
+            )
+
+    def _end(self, now_s: float, caught_up: bool) -> Signal | MmwaveError | None:
+        if self._recorder and self._recorder.failure:
+            return self._recorder.failure
+        if self._framer.done:
+            return Signal.DONE
+        if self._radar_started_s is None or not caught_up:
+            return None
+        if self._stream.heard_s is None:
+            silent = now_s - self._radar_started_s > self._job.first_timeout_s
+        else:
+            silent = now_s - self._stream.heard_s > self._job.timeout_s
+        return Signal.SILENT if silent else None
+
+    def _deliver(self, frame: RawFrame) -> None:
+        self._frames += 1
+        self._damaged += bool(frame.lost)
+        self._lost_bytes += sum(stop - start for start, stop in frame.lost)
+        if self._recorder:
+            self._recorder.put(frame)
+        if self._job.live_frames:
+            self._live.append(frame)
+            if len(self._live) > self._job.live_frames + self._wanted:
+                self._live.popleft()
+                self._dropped += 1
+
+    def _report(self, now_s: float) -> None:
+        self._reported_s = now_s
+        self._outbox.put(
+            CaptureStats(
+                frames=self._frames,
+                damaged_frames=self._damaged,
+                lost_bytes=self._lost_bytes,
+                packets=self._stream.packets,
+                late_packets=self._stream.late,
+                stray_datagrams=self._reader.strays + self._stream.strays,
+                dropped_live_frames=self._dropped,
+                stream_bytes=self._framer.position,
+            )
+        )
+
+    def _finish(self, order: Stop) -> None:
+        deadline = time.monotonic() + _REPORT_S
+        while self._source and self._take(self._source) and time.monotonic() < deadline:
+            pass
+        self._socket.close()
+        self._stream.advance(time.monotonic(), final=True)
+        if order.fill_last:
+            self._framer.extend(-self._framer.position % self._framer.frame_bytes, None)
+        self._report(time.monotonic())
+        if self._recorder:
+            self._recorder.close(order.reason)
+            if self._recorder.failure:
+                self._outbox.put(self._recorder.failure)
+        while self._live:
+            self._outbox.put(self._live.popleft())
+
+
+def main() -> None:
+    """Serve one `Job`: orders come on standard input, and news leaves on standard output."""
+    # A signal to the whole process group is the parent's to act on; it stops the radar first.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    inward, outward, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    orders: SimpleQueue[object] = SimpleQueue()
+    outbox: SimpleQueue[object] = SimpleQueue()
+    status = 1
+    try:
+        job = pickle.load(inward)
+        sender = threading.Thread(target=_send_all, args=(outbox, outward), daemon=True)
+        sender.start()
+        threading.Thread(target=_take_orders, args=(inward, orders), daemon=True).start()
+        threading.Thread(target=_watch_parent, args=(orders,), daemon=True).start()
+        try:
+            Worker(job, orders, outbox).run()
+        except MmwaveError as error:
+            outbox.put(error)
+        outbox.put(Signal.CLOSED)
+        sender.join()
+        status = 0
+    except (EOFError, pickle.UnpicklingError):
+        pass
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+    # A normal exit would wait for standard input, which a thread is reading.
+    os._exit(status)
+
+
+def _send_all(outbox: SimpleQueue[object], stream: BinaryIO) -> None:
+    message = None
+    with suppress(OSError):
+        while message is not Signal.CLOSED:
+            message = outbox.get()
+            pickle.dump(message, stream, protocol=5)
+            stream.flush()
+
+
+def _take_orders(stream: BinaryIO, orders: SimpleQueue[object]) -> None:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            orders.put(pickle.load(stream))
+    _leave(orders)
+
+
+def _watch_parent(orders: SimpleQueue[object]) -> None:
+    # The pipe stays open after the parent's death if the parent had forked.
+    parent = int(sys.argv[1]) if os.name == "posix" else os.getppid()
+    while os.getppid() == parent:
+        time.sleep(_REPORT_S)
+    _leave(orders)
+
+
+def _leave(orders: SimpleQueue[object]) -> None:
+    orders.put(Stop("the capturing program was killed"))
+    time.sleep(_ORPHAN_GRACE_S)
+    os._exit(1)

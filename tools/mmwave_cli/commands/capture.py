@@ -1,0 +1,131 @@
+"""`mmwave capture`"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mmwave_cli import console, live
+from mmwave_cli.options import BoardOption, FirmwareOption, OverwriteOption, RadarOption
+
+if TYPE_CHECKING:
+    from mmwave.device import Capture, CaptureStats
+
+INTERRUPTED = 130
+
+
+def run(
+    radar: RadarOption,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The recording's folder.")],
+    frames: Annotated[
+        int, typer.Option("--frames", min=0, help="How many frames; 0 records until Ctrl-C.")
+    ] = 0,
+    board: BoardOption = None,
+    firmware: FirmwareOption = None,
+    sim: live.SimOption = None,
+    no_radar: live.NoRadarOption = False,
+    port: live.PortOption = None,
+    card: live.CardOption = None,
+    host: live.HostOption = None,
+    control_port: live.ControlPortOption = None,
+    data_port: live.DataPortOption = None,
+    card_port: live.CardPortOption = None,
+    baud: live.BaudOption = None,
+    char_delay_ms: Annotated[
+        float, typer.Option("--char-delay-ms", help="A pause after each serial character.")
+    ] = 0,
+    packet_delay_us: Annotated[
+        float | None,
+        typer.Option(
+            "--packet-delay-us",
+            help="The card's pause after each packet, 5 to 500.  [default: from the data rate]",
+        ),
+    ] = None,
+    timeout: live.TimeoutOption = None,
+    experimental: live.ExperimentalOption = False,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Configure the board, and record its samples through a DCA1000.
+
+    \b
+    Examples:
+      mmwave capture --radar radar.toml --frames 100 -o run-01
+      mmwave capture --radar awr1843-ddma --frames 100 -o run-02 --no-radar
+      mmwave capture --radar awr1843-ddma --frames 10 -o run-03 --sim scene.toml
+    """
+    from mmwave import Radar
+    from mmwave_cli.summary import radar_rows
+
+    loaded = Radar.load(radar, board=board, firmware=firmware)
+    connection = live.connect(
+        no_radar=no_radar,
+        serial_port=port,
+        card=card,
+        host=host,
+        control_port=control_port,
+        data_port=data_port,
+        card_port=card_port,
+        baud=baud,
+        char_delay_s=char_delay_ms / 1e3,
+        timeout_s=timeout,
+    )
+    console.say_table(radar_rows(loaded))
+    for note in loaded.notes:
+        console.say(f"Note: {note}")
+    capture, interrupted = None, False
+    try:
+        with live.open_live(
+            loaded,
+            connection,
+            sim,
+            frames=frames,
+            output=output,
+            overwrite=overwrite,
+            live_frames=0,
+            packet_delay_us=packet_delay_us,
+            experimental=experimental,
+        ) as capture:
+            console.say(f"Recording {f'{frames} frames' if frames else 'until Ctrl-C'}.")
+            try:
+                for _ in console.progress(_arrivals(capture), "Recording", frames or None):
+                    pass
+            except KeyboardInterrupt:
+                interrupted = True
+                capture.stop("interrupted" if frames else None)
+    except KeyboardInterrupt:
+        interrupted = True
+    if interrupted:
+        console.say("Interrupted.")
+    recorded = capture.stats.frames if capture else 0
+    if capture and recorded:
+        _report(capture.stats, output)
+    else:
+        console.fail("No whole frame came, so nothing was recorded.")
+    if not recorded or recorded < frames:
+        raise typer.Exit(INTERRUPTED if interrupted else 1)
+
+
+def _arrivals(capture: "Capture") -> Iterator[int]:
+    """Frame numbers, as the frames come."""
+    seen, ended = 0, False
+    while not ended:
+        ended = capture.wait(0.1)
+        before, seen = seen, capture.stats.frames
+        yield from range(before, seen)
+
+
+def _report(stats: "CaptureStats", output: Path) -> None:
+    from mmwave import open_frames
+    from mmwave.recording import check_samples
+
+    with open_frames(output) as recording:
+        for doubt in check_samples(recording):
+            console.warn(doubt)
+    loss = f"{stats.damaged_frames} with lost packets" if stats.damaged_frames else "all whole"
+    console.say(f"Recorded {stats.frames} frames to {output}, {loss}.")
+    if stats.late_packets or stats.stray_datagrams:
+        console.say(
+            f"Ignored {stats.late_packets:,} repeated or late packets and "
+            f"{stats.stray_datagrams:,} stray datagrams."
+        )

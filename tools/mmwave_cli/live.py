@@ -1,0 +1,141 @@
+"""What the commands that talk to a radar share: its addresses, and opening it live or emulated."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mmwave_cli import console
+
+if TYPE_CHECKING:
+    from mmwave import Radar
+    from mmwave.device import Capture, Connection
+    from sim_backend import Scene
+
+CardOption = Annotated[
+    str | None,
+    typer.Option("--card", metavar="IP", help="The DCA1000's address.  [default: 192.168.33.180]"),
+]
+HostOption = Annotated[
+    str | None,
+    typer.Option("--host", metavar="IP", help="This computer's address.  [default: 192.168.33.30]"),
+]
+ControlPortOption = Annotated[
+    int | None, typer.Option("--control-port", help="The UDP port for commands.  [default: 4096]")
+]
+DataPortOption = Annotated[
+    int | None, typer.Option("--data-port", help="The UDP port for samples.  [default: 4098]")
+]
+CardPortOption = Annotated[
+    int | None,
+    typer.Option("--card-port", help="Where the card listens, if not on the control port."),
+]
+PortOption = Annotated[
+    str | None,
+    typer.Option(
+        "--port", metavar="TTY", help="The board's command port.  [default: search on USB]"
+    ),
+]
+BaudOption = Annotated[
+    int | None, typer.Option("--baud", min=1, help="The serial rate.  [default: the firmware's]")
+]
+NoRadarOption = Annotated[
+    bool,
+    typer.Option("--no-radar", help="Leave the serial port alone: Studio starts the radar."),
+]
+TimeoutOption = Annotated[
+    float | None,
+    typer.Option(
+        "--timeout",
+        metavar="SECONDS",
+        help="The longest wait for data.  [default: the frame period and 4 s; with --no-radar, "
+        "60 s more for the first]",
+    ),
+]
+SimOption = Annotated[
+    Path | None,
+    typer.Option("--sim", metavar="SCENE", help="Use emulators that look at this scene.toml."),
+]
+ExperimentalOption = Annotated[
+    bool, typer.Option("--experimental", help="Allow a route that no board is known to have run.")
+]
+
+_ADDRESSES = {
+    "card": "--card",
+    "host": "--host",
+    "control_port": "--control-port",
+    "data_port": "--data-port",
+    "card_port": "--card-port",
+    "serial_port": "--port",
+}
+
+
+def connect(*, no_radar: bool = False, **fields: Any) -> "Connection":
+    """The `Connection` of these options. One that is None keeps its default."""
+    from mmwave.device import Connection
+
+    given = {name: value for name, value in fields.items() if value is not None}
+    return Connection(start_radar=not no_radar, **given)
+
+
+@contextmanager
+def open_live(
+    radar: "Radar", connection: "Connection", sim: "Path | Scene | None" = None, **keywords: Any
+) -> Iterator["Capture"]:
+    """A running `Capture(radar, connection, **keywords)`, or one of emulators that see `sim`.
+
+    Inside it, SIGTERM and a closed terminal act as Ctrl-C does, so that the radar is stopped.
+    """
+    from mmwave.device import Capture
+
+    with ExitStack() as stack:
+        stack.enter_context(signals_interrupt())
+        if sim is not None:
+            connection = stack.enter_context(_emulated(radar, connection, sim))
+        capture = stack.enter_context(Capture(radar, connection, **keywords))
+        if sim is None and not connection.start_radar:
+            console.say("The card is armed. Start the radar now.")
+        yield capture
+
+
+@contextmanager
+def signals_interrupt() -> Iterator[None]:
+    """Raise KeyboardInterrupt on each signal that asks a program to end."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # Under nohup a closed terminal is meant to change nothing.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in numbers:
+                before = signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, before)
+        yield
+
+
+@contextmanager
+def _emulated(radar: "Radar", asked: "Connection", sim: "Path | Scene") -> Iterator["Connection"]:
+    from mmwave import ConfigError
+    from mmwave.device import Connection
+    from sim_backend import Scene
+    from sim_backend.bench import emulate
+
+    factory = Connection()
+    for field, option in _ADDRESSES.items():
+        if getattr(asked, field) != getattr(factory, field):
+            raise ConfigError(f"--sim brings its own board and card. Leave out {option}.")
+    scene = sim if isinstance(sim, Scene) else Scene.load(sim)
+    with emulate(radar, scene, serial=asked.start_radar) as bench:
+        if bench.board:
+            console.say(f"Emulating the card, and the board with {radar.firmware} over serial.")
+        else:
+            console.say(
+                "Emulating the card. The radar is started without serial, as mmWave Studio would "
+                "start it, so no config is tested."
+            )
+        yield replace(bench.connection, timeout_s=asked.timeout_s or bench.connection.timeout_s)
