@@ -1,0 +1,154 @@
+"""Maps to look at: power by range and azimuth, and power by unfolded velocity.
+
+Under a slow-time code, a plain FFT across the channels or the chirps shows each target several
+times, or in the wrong direction. So each peak of the folded map is first given its Doppler fold
+and elevation, by the estimator that makes the points, and only then drawn.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave.errors import ConfigError
+from processing.buffers import Complexes, Floats
+from processing.detection_kernels import DETECTION, Detections
+from processing.echo_model import build_model
+from processing.estimation import Estimator
+from processing.estimation_kernels import Targets
+from processing.grid import Grid
+from processing.processor import Processor
+from processing.transform import RangeDoppler, Transform
+
+_MAX_PEAKS = 1024
+_PEAK_OVER_NOISE = 3.0
+_POINTS_PER_BEAM = 8
+_DARKEST = 0.01
+"""Directions that the code lights less than this share of its best are not scaled up further."""
+
+
+def noise_floor(power: NDArray[np.floating]) -> float:
+    """The typical power of a map's cells. It is above zero even for a frame of zeros."""
+    # An odd step keeps the sample from falling on the same few columns.
+    sample = power.ravel()[:: power.size // 4096 | 1]
+    return max(float(np.median(sample)), 1e-12 * float(power.max()), 1e-12)
+
+
+def velocity_axis(grid: Grid, folds: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """The Doppler bins of `folds` folds around zero velocity, slowest first, and their m/s."""
+    count, ramp_bins = folds * grid.fine_bins, grid.ramp_turns * grid.doppler.size
+    bins = math.ceil(ramp_bins - count / 2) + np.arange(count)
+    return bins % count, (bins - ramp_bins) * grid.velocity_bin_m_s
+
+
+class Imager:
+    """Makes the maps of one sub-frame of a processor's radar. Not for two threads at once.
+
+    Powers are ratios to the noise of one matched beam, so a peak reads about as its point's SNR.
+    `azimuth_deg` and `velocity_m_s` are the axes, and are empty if the radar cannot measure them.
+    """
+
+    def __init__(self, processor: Processor, subframe: int = 0) -> None:
+        parts = processor.radar.subframes
+        if not 0 <= subframe < len(parts):
+            raise ConfigError(
+                f"There is no sub-frame {subframe}. Choose from 0 to {len(parts) - 1}."
+            )
+        self.radar, self.settings = radar, settings = parts[subframe], processor.settings
+        transform = Transform(radar, settings)
+        self.grid = grid = transform.grid
+        correction = processor.calibration.correction(radar) if processor.calibration else None
+        self._model = model = build_model(radar, grid, correction)
+        self._estimator = estimator = Estimator(transform, model, correction)
+
+        self.range_m = np.arange(grid.range_bins) * grid.range_bin_m
+        folds = round(grid.period * estimator.max_velocity_m_s / radar.extended_max_velocity_m_s)
+        self._doppler_bins, velocity_m_s = velocity_axis(grid, folds)
+        self.velocity_m_s = velocity_m_s if estimator.has_velocity else np.zeros(0)
+
+        self._code = np.zeros((len(model.gains), grid.period), np.complex64)
+        self._code[model.code.row, model.code.band] = model.code.value
+        x, self._element_y = model.elements.reshape(2, -1)[:, : model.gains.size]
+        pair_x, self._pair_y, real, imaginary = model.pairs.reshape(4, -1)
+        half = max(90, math.ceil(_POINTS_PER_BEAM * float(np.ptp(x))))
+        edge_deg = math.degrees(math.asin(model.u_limit))
+        self.azimuth_deg = np.linspace(-edge_deg, edge_deg, 2 * half + 1 if edge_deg else 0)
+        self._u = np.linspace(-1, 1, 4 * half + 1) * model.u_limit
+        self._steering = _phasors(x, self._u)
+        self._pair_steering = _phasors(pair_x, self._u) * (real + 1j * imaginary)[:, None]
+
+    def range_profile(self, maps: RangeDoppler) -> Floats:
+        """[range]: the strongest cell at each range, over the map's noise floor."""
+        power = self._power(maps)
+        return power.max(axis=0) / np.float32(noise_floor(power))
+
+    def range_azimuth(self, maps: RangeDoppler) -> Floats:
+        """[range, azimuth]: the strongest beam of any Doppler peak, at its fold and elevation."""
+        if not self.azimuth_deg.size:
+            raise ConfigError(
+                "This radar cannot measure azimuth. Name its board, and use antennas that lie "
+                "side by side."
+            )
+        cells, targets, noise = self._resolve(maps, self._power(maps), axis=0)
+        fine_bins, period = self.grid.fine_bins, self.grid.period
+        bands = (targets["fold"][:, None] + np.arange(period)) % period
+        rows = cells["fine_bin"][:, None] + bands * fine_bins
+        snapshots = maps.values[rows, :, cells["range_bin"][:, None]]
+        virtual = (self._code.conj() @ snapshots) * self._model.gains.conj()
+        virtual = virtual.reshape(len(cells), self._model.gains.size)
+
+        w = np.clip(targets["w"], -1, 1)
+        beams = (virtual * _phasors(w, self._element_y)) @ self._steering
+        energy = (_phasors(w, self._pair_y) @ self._pair_steering).real
+        power = np.abs(beams) ** 2 / np.maximum(energy, _DARKEST * self._model.peak_energy)
+
+        u = np.sqrt(1 - w * w)[:, None] * np.sin(np.radians(self.azimuth_deg))
+        nearest = np.rint((u - self._u[0]) / (self._u[1] - self._u[0])).astype(np.intp)
+        picture = np.zeros((self.grid.range_bins, len(self.azimuth_deg)), np.float32)
+        np.maximum.at(picture, cells["range_bin"], np.take_along_axis(power, nearest, 1) / noise)
+        return picture
+
+    def doppler_spectrum(self, maps: RangeDoppler) -> Floats:
+        """[velocity]: echoes within the settings' ranges, each once, at its own velocity."""
+        if not self.velocity_m_s.size:
+            raise ConfigError("A frame has one chirp per TX, so it has no Doppler spectrum.")
+        least_m, most_m = self.settings.min_range_m, self.settings.max_range_m
+        wanted = (least_m <= self.range_m) & (self.range_m <= most_m)
+        # As in detection: the first bin is the ADC's offset, and the last is its neighbour.
+        wanted[[0, -1]] = False
+        cells, targets, noise = self._resolve(maps, self._power(maps) * wanted, axis=1)
+        count = len(self._doppler_bins)
+        bins = (cells["fine_bin"] + targets["fold"] * self.grid.fine_bins) % count
+        spectrum = np.zeros(count, np.float32)
+        np.maximum.at(spectrum, bins, targets["energy"] / np.float32(noise))
+        return spectrum[self._doppler_bins]
+
+    def _power(self, maps: RangeDoppler) -> Floats:
+        if maps.radar != self.radar or maps.transform.settings != self.settings:
+            raise ConfigError(
+                "The map comes from another radar, sub-frame or settings than this imager's. "
+                "Use the same processor and sub-frame for both."
+            )
+        return maps.folded_power
+
+    def _resolve(
+        self, maps: RangeDoppler, power: Floats, axis: int
+    ) -> tuple[Detections, Targets, float]:
+        """The echoes in the peaks along `axis`, the cell of each, and the noise of one channel."""
+        floor = noise_floor(maps.folded_power)
+        peaks = (power >= np.roll(power, 1, axis)) & (power >= np.roll(power, -1, axis))
+        strong = np.flatnonzero(peaks & (power > _PEAK_OVER_NOISE * floor))
+        strong = strong[np.argsort(power.flat[strong])[-_MAX_PEAKS:]]
+        # The best cell of every line is drawn too, so that the noise shows as it is.
+        best = np.flatnonzero((power == power.max(axis=axis, keepdims=True)) & (power > 0))
+        chosen = np.union1d(strong, best)
+        cells = np.zeros(len(chosen), DETECTION)
+        cells["fine_bin"], cells["range_bin"] = np.divmod(chosen, power.shape[1])
+        cells["power"], cells["noise"] = power.flat[chosen], floor
+        targets = self._estimator.targets(maps, cells)
+        return cells[targets["detection"]], targets, floor / (self.grid.period * len(self.radar.rx))
+
+
+def _phasors(rows: NDArray[np.floating], columns: NDArray[np.floating]) -> Complexes:
+    """exp(-2 pi j row * column), which takes a position's phase off an echo from a direction."""
+    return np.exp(-2j * np.pi * np.outer(rows, columns)).astype(np.complex64)
