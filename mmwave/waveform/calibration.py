@@ -200,25 +200,16 @@ class Calibration(Table):
         """The code that the radar's data hold, as far as the calibration knows."""
         stated = self.stated_code.code(self.channels.tx)
         found = self.found_code.code(self.channels.tx) if self.found_code else stated
-        same_sign = radar.phase_sign == self.phase_sign
-        if same_code(radar.code, found):
+        if same_code(radar.code, found) and not same_code(found, stated):
             return radar.code
         if not same_code(radar.code, stated):
-            if not self.serves_other_codes:
-                raise ConfigError(
-                    "The calibration was made under a code that does not tell the TX apart, so it "
-                    "serves only that code. Calibrate under ddma or tdm, which serves every code."
-                )
-            has_sign = not same_code(radar.code, mirrored(radar.code))
-            if self.measured.phase_sign == "wrong" and same_sign and has_sign:
-                _warn(
-                    f"The calibration found phase_sign = {self.phase_sign} wrong, and this radar "
-                    "has it too. Its code is taken as stated, so velocities and angles may be "
-                    f"wrong. Set phase_sign = {-self.phase_sign}, and configure and record again."
-                )
+            self._check_other_code(radar)
             return radar.code
-        if not same_sign:
-            # The chip is now programmed with the opposite phases, which is the cure.
+        if same_code(found, stated):
+            self._check_sign(radar)
+            return radar.code
+        if radar.phase_sign != self.phase_sign:
+            # The chip is now programmed with the opposite phases, which cures a wrong sign.
             found = mirrored(found)
             if same_code(radar.code, found):
                 return radar.code
@@ -235,6 +226,28 @@ class Calibration(Table):
             "is used. If the board has since been set to play the stated code, calibrate again."
         )
         return found
+
+    def _check_other_code(self, radar: Radar) -> None:
+        if not self.serves_other_codes:
+            raise ConfigError(
+                "The calibration was made under a code that does not tell the TX apart, so it "
+                "serves only that code. Calibrate under ddma or tdm, which serves every code."
+            )
+        self._check_sign(radar)
+        if self.measured.tx_order == "wrong":
+            _warn(
+                "The calibration found the TX in another order than stated, under another code. "
+                "This radar's order is taken as stated. Correct radar.toml, and calibrate again."
+            )
+
+    def _check_sign(self, radar: Radar) -> None:
+        right = {"right": self.phase_sign, "wrong": -self.phase_sign}.get(self.measured.phase_sign)
+        if right == -radar.phase_sign and not same_code(radar.code, mirrored(radar.code)):
+            _warn(
+                f"The radar has phase_sign = {radar.phase_sign}, but the calibration found "
+                f"{right} to be right. The code is taken as stated, so velocities and angles may "
+                f"be wrong. Set phase_sign = {right}, and configure and record again."
+            )
 
 
 def shifter_steps(code: Code) -> NDArray[np.intp]:
