@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
+from mmwave.errors import ConfigError
 from numpy.typing import ArrayLike, NDArray
 
-from mmwave.errors import ConfigError
 from processing.buffers import Floats, aligned, as_vectors, whole_vectors
 from processing.detection_kernels import (
     DETECTION,
@@ -113,7 +113,11 @@ class Detector:
         crossed = radar.extended_max_velocity_m_s * radar.active_s / grid.range_bin_m
         ranges = grid.range.sidelobes(grid.range_bins, smear=min(crossed / 4, 1.0))
         dopplers = grid.doppler.sidelobes(grid.fine_bins)
+        # Round the axis the distance is the shorter way, and the table is made to fall with it.
         dopplers = np.maximum(dopplers, np.roll(dopplers[::-1], 1))
+        falling = np.maximum.accumulate(dopplers[grid.fine_bins // 2 :: -1])[::-1]
+        apart = np.arange(grid.fine_bins)
+        dopplers = falling[np.minimum(apart, grid.fine_bins - apart)]
         ranges = ranges * _SIDELOBE_MARGIN
         self._sidelobes = Sidelobes(
             range=ranges.astype(np.float32),
@@ -131,7 +135,13 @@ class Detector:
 
     def detect(self, maps: RangeDoppler) -> Detections:
         """The peaks, valid until the next call."""
-        found = self.finder.find(maps.cells)
+        return self.screen(self.finder.find(maps.cells))
+
+    def screen(self, found: Detections) -> Detections:
+        """Of cells in order of fine bin, those that are no sidelobe and lie in the wanted ranges.
+
+        They are closed up in place.
+        """
         return found[: drop_sidelobes(found, self._sidelobes, self._factor, self._keep)]
 
 

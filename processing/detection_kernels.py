@@ -10,7 +10,6 @@ from processing.buffers import Floats, Ints
 from processing.simd import (
     LANES,
     Vector,
-    device,
     greater_bits,
     inline,
     kernel,
@@ -26,6 +25,8 @@ from processing.simd import (
 CA, GO, SO, OS = range(4)
 _DYNAMIC_RANGE = 1e-12
 """Below this share of the strongest peak, float32 rounding makes peaks of its own."""
+_FAINT = 0.02
+"""A sidelobe below this share of the noise changes nothing."""
 
 DETECTION = np.dtype(
     [("range_bin", np.int32), ("fine_bin", np.int32), ("power", np.float32), ("noise", np.float32)]
@@ -57,6 +58,7 @@ class Sidelobes(NamedTuple):
 
     range: Floats
     doppler: Floats
+    """It never rises between a peak and the far side of the axis."""
     worst: float
     """The most that it leaks to any cell that can be another peak."""
     channels: int
@@ -170,17 +172,10 @@ def drop_sidelobes(
     for n, peak in enumerate(found):
         wanted = sidelobes.first_bin <= peak["range_bin"] <= sidelobes.last_bin
         keep[n] = wanted and peak["power"] > strongest * _DYNAMIC_RANGE
-    for source in found:
-        if source["power"] * sidelobes.worst > 0.02 * weakest_noise:
-            _mask(
-                source["range_bin"],
-                source["fine_bin"],
-                source["power"],
-                found,
-                sidelobes,
-                factor,
-                keep,
-            )
+    for n in range(count):
+        if found[n]["power"] * sidelobes.worst > _FAINT * weakest_noise:
+            for step in (1, -1):
+                _mask(found, n, step, sidelobes, factor, _FAINT * weakest_noise, keep)
     kept = 0
     for n in range(count):
         if keep[n]:
@@ -189,20 +184,28 @@ def drop_sidelobes(
     return kept
 
 
-@device
+@inline
 def _mask(
-    range_bin: int,
-    fine_bin: int,
-    power: float,
     found: Detections,
+    source: int,
+    step: int,
     sidelobes: Sidelobes,
     factor: float,
+    faint: float,
     keep: NDArray[np.bool_],
 ) -> None:
-    for n, peak in enumerate(found):
-        leak = power * sidelobes.range[np.uint32(abs(peak["range_bin"] - range_bin))]
-        leak *= sidelobes.doppler[np.uint32(abs(peak["fine_bin"] - fine_bin))]
-        if leak > np.float32(0.02) * peak["noise"] and power > peak["power"]:
+    """Walk from a peak through the others, which are in order of Doppler, as far as it leaks."""
+    origin, n = found[source], source
+    for _ in range(len(found) - 1):
+        n += step
+        n += len(found) * ((n < 0) - (n >= len(found)))
+        peak = found[np.uint32(n)]
+        leak = sidelobes.doppler[np.uint32(abs(peak["fine_bin"] - origin["fine_bin"]))]
+        leak *= origin["power"]
+        if leak < faint:
+            break
+        leak *= sidelobes.range[np.uint32(abs(peak["range_bin"] - origin["range_bin"]))]
+        if leak > _FAINT * peak["noise"] and origin["power"] > peak["power"]:
             # Noise adds to a sidelobe in amplitude, but only one channel's worth is in line.
             swing = 5 * np.sqrt(leak * peak["noise"] / sidelobes.channels)
             keep[n] &= peak["power"] > factor * peak["noise"] + leak + swing

@@ -1,8 +1,8 @@
 """The Doppler fold, sub-bin range and velocity, and direction of each detection."""
 
 import numpy as np
-
 from mmwave.waveform.calibration import Correction
+
 from processing.buffers import Complexes, aligned
 from processing.detection_kernels import Detections
 from processing.echo_model import EchoModel
@@ -71,8 +71,8 @@ class Estimator:
         def snapshots(*count: int) -> Complexes:
             return np.zeros((*count, *shape), np.complex64)
 
-        self._fit = Fit(np.zeros(2 * most, ECHO), snapshots(2 * most), snapshots(most), snapshots())
-        self._snapshots = snapshots(5)
+        self._fit = Fit(np.zeros(3 * most, ECHO), snapshots(3 * most), snapshots(most), snapshots())
+        self._snapshot, self._around = snapshots(), np.zeros((3, 3), np.complex64)
         self._targets = np.zeros(0, TARGET)
 
     def targets(self, maps: RangeDoppler, detections: Detections) -> Targets:
@@ -81,12 +81,14 @@ class Estimator:
             self._targets = np.zeros(2 * self._most * len(detections), TARGET)
         count = find_targets(
             maps.spectrum,
+            maps.cells,
             detections,
             self._cells,
             self.model,
             self._scratch,
             self._fit,
-            self._snapshots,
+            self._snapshot,
+            self._around,
             self._targets,
         )
         return self._targets[:count]

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from processing.buffers import Complexes, Floats, Ints
 from processing.detection_kernels import Detections
 from processing.echo_model import EchoModel
-from processing.fft import POINT_FLOATS
+from processing.fft import POINT_FLOATS, load_point, store_point
+from processing.grid import FEW_FINE_BINS
 from processing.match_kernels import DOUBT, Folds, MatchScratch, best_match, energy_of
 from processing.points import Flag, Points
-from processing.separation_kernels import Fit, inner, place, separate, solve
-from processing.simd import LANES, device, inline, kernel
+from processing.separation_kernels import Fit, place, separate, solve
+from processing.simd import LANES, Scalar, device, inline, kernel, splat
 from processing.windows import SubBin
 
 TARGET = np.dtype(
@@ -35,7 +36,6 @@ TARGET = np.dtype(
 Targets = NDArray[np.void]
 
 _FOLD_DOUBT, _SHARED_CELL = int(Flag.FOLD_DOUBT), int(Flag.SHARED_CELL)
-_CENTRE, _NEARER, _FARTHER, _SLOWER, _FASTER = range(5)
 
 
 class Cells(NamedTuple):
@@ -66,61 +66,126 @@ class Scales(NamedTuple):
     w_limit: float
 
 
-@device
-def gather(
+@inline
+def _place_of(cells: Cells, block: int, rx_count: int, fine_bin: int, band: int) -> int:
+    """Where a block's vectors for RX 0 lie. `fine_bin` may be one step beyond its axis."""
+    size, doppler_bin = len(cells.doppler_slots), fine_bin + band * cells.fine_bins
+    slot = cells.doppler_slots[doppler_bin - size * (doppler_bin >= size)]
+    return block * rx_count * cells.run + slot * POINT_FLOATS
+
+
+@inline
+def _gather(
     spectrum: Floats, cells: Cells, range_bin: int, fine_bin: int, snapshot: Complexes
 ) -> None:
-    """The snapshot [band, rx] of a cell. Either bin may be one step beyond its axis."""
+    """The snapshot [band, rx] of a cell."""
     period, rx_count = snapshot.shape
-    size = len(cells.doppler_slots)
-    range_bin += cells.range_bins * ((range_bin < 0) - (range_bin >= cells.range_bins))
-    start = range_bin // LANES * rx_count * cells.run + range_bin % LANES
     for band in range(period):
-        doppler_bin = fine_bin + band * cells.fine_bins
-        at = start + cells.doppler_slots[doppler_bin - size * (doppler_bin >= size)] * POINT_FLOATS
+        at = _place_of(cells, range_bin // LANES, rx_count, fine_bin, band) + range_bin % LANES
         for rx in range(rx_count):
             snapshot[band, rx] = complex(spectrum[np.uint64(at)], spectrum[np.uint64(at + LANES)])
             at += cells.run
 
 
 @inline
-def _sub_bin(table: SubBin, below: complex, centre: complex, above: complex) -> tuple[float, float]:
-    """The offset of a tone from the centre bin, and the share of its power which that bin shows."""
+def _project(
+    spectrum: Floats,
+    cells: Cells,
+    range_bin: int,
+    fine_bin: int,
+    dual: Complexes,
+    line: Floats,
+    around: Complexes,
+) -> None:
+    """One echo's amplitude in the 3 x 3 cells [Doppler, range] round a cell."""
+    period, rx_count = dual.shape
+    for row in range(3):
+        in_line = -1
+        for column in range(3):
+            at_bin = range_bin + column - 1
+            at_bin += cells.range_bins * ((at_bin < 0) - (at_bin >= cells.range_bins))
+            if at_bin // LANES != in_line:
+                in_line = at_bin // LANES
+                real = imag = crossed = other = splat(0)
+                for band in range(period):
+                    at = _place_of(cells, in_line, rx_count, fine_bin + row - 1, band)
+                    for rx in range(rx_count):
+                        a, b = splat(dual[band, rx].real), splat(dual[band, rx].imag)
+                        c, d = load_point(spectrum, at + rx * cells.run)
+                        real, other = real + a * c, other + b * d
+                        imag, crossed = imag + a * d, crossed + b * c
+                store_point(line, 0, real + other, imag - crossed)
+            around[row, column] = complex(line[at_bin % LANES], line[LANES + at_bin % LANES])
+
+
+@inline
+def _table_row(table: SubBin, below: Scalar, centre: Scalar, above: Scalar) -> Scalar:
+    """The row of the table for a first estimate of where a tone lies."""
     below, above = below * np.conj(table.turn), above * table.turn
-    total = 2 * centre + below + above
+    total = centre + centre + below + above
     ratio = ((above - below) * np.conj(total)).real / (total.real**2 + total.imag**2)
     last = len(table.offset) - 1
-    position = (min(ratio, 0.999) + 1) * (last / 2) if ratio > -1 else 0.0
-    row = np.uint32(position)
-    low, high = table.offset[row], table.offset[row + 1]
-    return low + (high - low) * (position - row), table.loss[row]
+    return np.uint32((min(ratio, 1.0) + 1) * (last / 2) + 0.5 if ratio > -1 else 0.0)
+
+
+@inline
+def _weigh(weights: Complexes, row: int, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
+    return weights[row, 0] * a + weights[row, 1] * b + weights[row, 2] * c
+
+
+@inline
+def _offset(table: SubBin, row: int, below: Scalar, centre: Scalar, above: Scalar) -> float:
+    """Where the tone lies, in bins above the centre one."""
+    tone = _weigh(table.amplitude, row, below, centre, above)
+    step = (_weigh(table.step, row, below, centre, above) * np.conj(tone)).real
+    step /= tone.real**2 + tone.imag**2
+    return table.offset[row] + (min(step, 0.3) if step > -0.3 else -0.3)
+
+
+@inline
+def _sub_bins(cells: Cells, around: Complexes) -> tuple[float, float, float]:
+    """An echo's offset in range and in Doppler, and the share of its power that the cell shows."""
+    ranges, dopplers, z = cells.range_sub_bin, cells.doppler_sub_bin, around
+    r = _table_row(ranges, z[1, 0], z[1, 1], z[1, 2])
+    d = _table_row(dopplers, z[0, 1], z[1, 1], z[2, 1])
+    nearer, middle, farther = z[1, 0], z[1, 1], z[1, 2]
+    if cells.fine_bins >= FEW_FINE_BINS:
+        nearer = _weigh(dopplers.amplitude, d, z[0, 0], z[1, 0], z[2, 0])
+        middle = _weigh(dopplers.amplitude, d, z[0, 1], z[1, 1], z[2, 1])
+        farther = _weigh(dopplers.amplitude, d, z[0, 2], z[1, 2], z[2, 2])
+    range_part, loss = _offset(ranges, r, nearer, middle, farther), max(ranges.loss[r], 0.4)
+    if cells.fine_bins == 1:
+        return range_part, 0.0, loss
+    slower = _weigh(ranges.amplitude, r, z[0, 0], z[0, 1], z[0, 2])
+    middle = _weigh(ranges.amplitude, r, z[1, 0], z[1, 1], z[1, 2])
+    faster = _weigh(ranges.amplitude, r, z[2, 0], z[2, 1], z[2, 2])
+    doppler_part = _offset(dopplers, d, slower, middle, faster)
+    return range_part, doppler_part, loss * max(dopplers.loss[d], 0.4)
 
 
 @kernel
 def find_targets(
     spectrum: Floats,
+    power: Floats,
     detections: Detections,
     cells: Cells,
     model: EchoModel,
     scratch: MatchScratch,
     fit: Fit,
-    snapshots: Complexes,
+    snapshot: Complexes,
+    around: Complexes,
     targets: Targets,
 ) -> int:
     """Fill `targets`, which has room for every echo of every detection. Gives their number."""
-    snapshot = snapshots[_CENTRE]
     period, size, found = len(snapshot), snapshot.size, 0
     for number, detection in enumerate(detections):
-        range_bin, fine_bin = np.int64(detection["range_bin"]), np.int64(detection["fine_bin"])
-        gather(spectrum, cells, range_bin, fine_bin, snapshot)
-        gather(spectrum, cells, range_bin - 1, fine_bin, snapshots[_NEARER])
-        gather(spectrum, cells, range_bin + 1, fine_bin, snapshots[_FARTHER])
-        gather(spectrum, cells, range_bin, fine_bin - 1, snapshots[_SLOWER])
-        gather(spectrum, cells, range_bin, fine_bin + 1, snapshots[_FASTER])
-        energy = np.float64(energy_of(snapshot))
+        range_bin, fine_bin = int(detection["range_bin"]), int(detection["fine_bin"])
+        _gather(spectrum, cells, range_bin, fine_bin, snapshot)
+        energy: float = np.float64(energy_of(snapshot))
         noise = max(detection["noise"], 1e-7 * energy) / size
 
-        lean = 0.25 if energy_of(snapshots[_FASTER]) > energy_of(snapshots[_SLOWER]) else -0.25
+        faster = power[fine_bin + 1 if fine_bin + 1 < cells.fine_bins else 0, range_bin]
+        lean = 0.25 if faster > power[fine_bin - 1, range_bin] else -0.25
         folds_up = (fine_bin + lean - cells.ramp_bins) / cells.fine_bins
         folds = Folds(int(np.ceil(-cells.folds / 2 - folds_up)), cells.folds)
         # The stronger the echo, the more of its misfit is the array's and not noise.
@@ -140,7 +205,7 @@ def find_targets(
                 shown_fold = folds.first + (other.fold - folds.first) % folds.number
         place(model, scratch, snapshot, match, fit, 0)
         count = 1
-        if len(fit.echoes) > 2 and not flags:
+        if len(fit.duals) > 1 and not flags:
             count = separate(model, scratch, snapshot, match, folds, noise, cells.model_error, fit)
         left = energy - match.score
         if count > 1:
@@ -148,13 +213,8 @@ def find_targets(
 
         for n in range(count):
             echo, dual = fit.echoes[n], fit.duals[n] if count > 1 else fit.vectors[n]
-            centre = inner(dual, snapshot)
-            nearer, farther = inner(dual, snapshots[_NEARER]), inner(dual, snapshots[_FARTHER])
-            range_part, range_loss = _sub_bin(cells.range_sub_bin, nearer, centre, farther)
-            doppler_part, doppler_loss = 0.0, 1.0
-            if cells.fine_bins > 1:
-                slower, faster = inner(dual, snapshots[_SLOWER]), inner(dual, snapshots[_FASTER])
-                doppler_part, doppler_loss = _sub_bin(cells.doppler_sub_bin, slower, centre, faster)
+            _project(spectrum, cells, range_bin, fine_bin, dual, scratch.row_sums, around)
+            range_part, doppler_part, loss = _sub_bins(cells, around)
             if count == 1:
                 # A lone peak lies in its own bin, whatever noise or clutter do to the ratio.
                 range_part = min(max(range_part, -0.7), 0.7)
@@ -166,10 +226,8 @@ def find_targets(
             target["range_bin"] = range_bin + range_part
             target["doppler_bin"] = fine_bin + fold * cells.fine_bins + doppler_part
             target["u"], target["w"] = echo["u"], echo["w"]
-            target["energy"] = centre.real**2 + centre.imag**2
-            target["snr"] = target["energy"] / (
-                noise * max(range_loss, 0.4) * max(doppler_loss, 0.4)
-            )
+            target["energy"] = around[1, 1].real ** 2 + around[1, 1].imag ** 2
+            target["snr"] = target["energy"] / (noise * loss)
             target["fit"] = (energy - left if count > 1 else match.energy) / energy
             target["margin"] = 1 + echo["lead"] / max(left, noise)
             doubtful = echo["lead"] < DOUBT * max(noise, left / size)

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-
 from mmwave.errors import ConfigError
 from mmwave.waveform.radar import Radar
+from numpy.typing import NDArray
+
 from processing.fft import fast_size
 from processing.settings import Settings
 from processing.windows import Axis
+
+FEW_FINE_BINS = 4
+"""With fewer bins to a band, a window's main lobe would mix each band into the next."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,7 @@ def plan_grid(radar: Radar, settings: Settings) -> Grid:
     fine_bins = fast_size(-(-radar.chirps // period))
     words = 1 if radar.adc.is_complex else 2
     size = words * fast_size(-(-radar.samples // words))
-    # With so few bins to a band, a window's main lobe would mix each band into the next.
-    doppler_window = settings.doppler_window if fine_bins >= 4 else "rect"
+    doppler_window = settings.doppler_window if fine_bins >= FEW_FINE_BINS else "rect"
     return Grid(
         range=Axis(settings.range_window, radar.samples, size),
         doppler=Axis(doppler_window, radar.chirps, period * fine_bins),

@@ -12,6 +12,7 @@ from processing.buffers import Complexes, Floats
 from processing.echo_model import Beams, EchoModel, Taps
 from processing.simd import (
     LANES,
+    Scalar,
     cos_sin,
     device,
     greater_bits,
@@ -60,7 +61,7 @@ class Match(NamedTuple):
 
 
 @inline
-def energy_of(values: Complexes) -> float:
+def energy_of(values: Complexes) -> Scalar:
     energy = np.float32(0)
     for value in values.flat:
         energy += value.real * value.real + value.imag * value.imag
@@ -226,7 +227,8 @@ def best_match(
         n = 0
         for other in range(folds.number):
             n = other if bounds[other] > bounds[n] else n
-        span, bounds[n] = np.float64(bounds[n]), -1
+        span: float = np.float64(bounds[n])
+        bounds[n] = -1
         contender = best.score - 2 * DOUBT * max(noise, (energy - best.score) / snapshot.size)
         if span < contender:
             runner_up = max(runner_up, span)

@@ -38,6 +38,8 @@ class Flag(IntFlag):
     """Another Doppler fold fits almost as well, so velocity and angle may be wrong."""
     SHARED_CELL = 4
     """The point was separated from another in the same range and folded Doppler cell."""
+    BEAMFORMED = 8
+    """The angle method that was named did not resolve the point, so beamforming gave its angle."""
 
 
 @cache

@@ -12,19 +12,21 @@ from numpy.typing import NDArray
 from processing.buffers import Complexes
 from processing.echo_model import EchoModel
 from processing.match_kernels import Folds, Match, MatchScratch, best_match, energy_of, model_vector
-from processing.simd import device, inline
+from processing.simd import Scalar, device, inline
 
 ECHO = np.dtype([("fold", np.int64), ("u", float), ("w", float), ("lead", float)])
 """`lead` is by how much energy the fold beats the runner-up."""
 
 _NEW_ECHO = 16.0
 """In units of one channel's noise: more than the best of all candidates finds in noise alone."""
+_CHANCE = 0.01
+"""About how often diffuse clutter may pass for a further echo."""
 _MIN_INDEPENDENCE = 0.05
 """An echo that the others explain but for this share cannot be told from them."""
 
 
 class Fit(NamedTuple):
-    """Room for the echoes of a cell, and for a copy of them at the end of each array."""
+    """Room for the echoes of a cell, and in the first two arrays for two copies of them."""
 
     echoes: NDArray[np.void]
     vectors: Complexes
@@ -35,7 +37,7 @@ class Fit(NamedTuple):
 
 
 @inline
-def inner(left: Complexes, right: Complexes) -> complex:
+def inner(left: Complexes, right: Complexes) -> Scalar:
     real = imag = np.float32(0)
     for n in range(left.size):
         a, b = left.flat[n], right.flat[n]
@@ -51,7 +53,7 @@ def _copy(source: Complexes, target: Complexes) -> None:
 
 
 @inline
-def _subtract(target: Complexes, amount: complex, vector: Complexes) -> None:
+def _subtract(target: Complexes, amount: Scalar, vector: Complexes) -> None:
     amount = np.complex64(amount)
     for n in range(target.size):
         target.flat[n] -= amount * vector.flat[n]
@@ -142,31 +144,55 @@ def separate(
 
     A further echo must stand above the noise and above the model's own error. That error stays
     almost wholly in the first echo's bands, so an echo that reaches other bands may be weaker.
+    Echoes that only their directions tell apart must also explain more than they would of clutter.
     """
-    most, size, energy = len(fit.echoes) // 2, snapshot.size, energy_of(snapshot)
+    most, size, energy = len(fit.duals), snapshot.size, energy_of(snapshot)
     error, left = model_error * energy, energy - first.energy
     spare = size * (1 - model.rank / len(snapshot))
-    in_other_bands = energy - first.span_energy > _noise_limit(spare, noise) + error / 8
-    if spare and not in_other_bands:
+    outside, channels = energy - first.span_energy, size - spare
+    in_other_bands = outside > _noise_limit(spare, noise) + error / 8
+    if spare and in_other_bands:
+        outside, channels = 0.0, size
+    elif spare:
         folds = Folds(first.fold, 1)
-    count = 1
+    count, kept, has_tried = 1, 1, False
+    limit = left - outside
     while count < most:
-        floor = error / 8 if in_other_bands and count == 1 else error
+        is_certain = in_other_bands and count == 1
+        floor = error / 8 if is_certain else error
         if left < _noise_limit(size, noise) + floor:
             break
-        _move(fit, 0, most, count)
-        trial = _add_echo(model, scratch, snapshot, folds, noise, fit, count)
+        trial, has_tried = _add_echo(model, scratch, snapshot, folds, noise, fit, count), True
         if count == 1 and trial > _noise_limit(size, noise) + floor and folds.number > 1:
             trial = _try_other_starts(model, scratch, snapshot, folds, noise, fit, trial)
         if not left - trial > max(_NEW_ECHO * noise, floor):
-            _move(fit, most, 0, count)
             break
+        # Of three equal echoes the second explains only half of the rest, so look further.
+        limit *= _left_by_chance(channels - 1.5 * count, channels * folds.number)
         left, count = trial, count + 1
-    if count == 1 or (not in_other_bands and left > _noise_limit(size, noise) + 2 * error):
-        # Diffuse clutter, or an array far out of calibration: more echoes would be invented ones.
+        if is_certain or (left - outside < limit and _are_in_front(fit, count)):
+            _move(fit, 0, 2 * most, count)
+            kept, limit = count, left - outside
+    if kept > 1:
+        _move(fit, 2 * most, 0, kept)
+    elif has_tried:
         place(model, scratch, snapshot, first, fit, 0)
-        return 1
-    return count
+    return kept
+
+
+@inline
+def _left_by_chance(channels: float, beams: float) -> float:
+    """The share of diffuse clutter in `channels` that the best of `beams` seldom gets it below."""
+    return (_CHANCE / beams) ** (1 / max(channels - 1, 1))
+
+
+@inline
+def _are_in_front(fit: Fit, count: int) -> bool:
+    """Whether all directions are real ones. A fit beyond the unit circle has fitted the array."""
+    worst = 0.0
+    for echo in fit.echoes[:count]:
+        worst = max(worst, echo["u"] ** 2 + echo["w"] ** 2)
+    return worst < 1
 
 
 @inline
@@ -186,7 +212,7 @@ def _try_other_starts(
     left: float,
 ) -> float:
     """Two echoes can look most like one in a fold between theirs, so start from each fold."""
-    most = len(fit.echoes) // 2
+    most = len(fit.duals)
     _move(fit, 0, most, 2)
     for fold in range(folds.first, folds.first + folds.number):
         match = best_match(model, scratch, snapshot, Folds(fold, 1), noise, 1.0)

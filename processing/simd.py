@@ -6,7 +6,10 @@ elements from the start of a contiguous array, and are not bounds-checked.
 """
 
 import operator
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite import ir
@@ -14,6 +17,9 @@ from numba import njit, types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
+
+Scalar = Any
+"""A real or complex number whose width a kernel has chosen, as with np.float32(0)."""
 
 Vector = Any
 """A value of the vector type. It exists only inside kernels."""
@@ -28,8 +34,19 @@ _OPTIONS = {
 }
 
 
+@cache
+def _sources_digest() -> int:
+    folder = Path(__file__).parent
+    names = ("*_kernels.py", "fft.py", "points.py", "simd.py")
+    paths = sorted(path for name in names for path in folder.glob(name))
+    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+
+
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and cache it on disk."""
+    # Numba watches only the function's own file, and would go on running the old code of a helper
+    # in another. The name of its cache comes from this one.
+    function.__qualname__ += f"_{_sources_digest():08x}"
     return cast(_F, njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 

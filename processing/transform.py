@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.recording.frames import Frame
 from mmwave.recording.layout import word_index
 from mmwave.waveform.radar import Radar
+from numpy.typing import NDArray
+
 from processing.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
 from processing.fft import POINT_FLOATS, plan_fft
 from processing.grid import plan_grid
@@ -117,7 +117,7 @@ class RangeDoppler:
     def velocity_m_s(self) -> NDArray[np.float64]:
         """The Doppler shift of each bin as a velocity, in FFT order: zero first."""
         size = self.grid.doppler.size
-        return np.fft.fftfreq(size, 1 / size) * self.grid.velocity_bin_m_s
+        return ((np.arange(size) + size // 2) % size - size // 2) * self.grid.velocity_bin_m_s
 
     @property
     def values(self) -> Complexes:

@@ -25,10 +25,10 @@ from processing.simd import (
 class Source(NamedTuple):
     """Where the samples lie in a chirp's row of 32-bit elements."""
 
-    index: Ints
+    places: Ints
     """For each RX and point of the FFT, its real then its imaginary part."""
     bits: int
-    """Bits of a word, if `index` counts 16-bit words; 0 if it counts floats."""
+    """Bits of a word, if `places` counts 16-bit words; 0 if it counts floats."""
 
 
 class Plan(NamedTuple):
@@ -71,7 +71,7 @@ def range_pass(data: Ints, source: Source, plan: Plan, scratch: Scratch, spectru
             transpose(data, start, rows, columns, start * LANES, LANES)
         taper = load(plan.doppler_window, first)
         for rx in range(plan.rx_count):
-            index = source.index[2 * rx * points :]
+            index = source.places[2 * rx * points :]
             for n in range(2 * points):
                 weight = taper * splat(plan.range_window[n])
                 store(line, n * LANES, _sample(columns, index[n], source.bits) * weight)

@@ -5,10 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-
 from mmwave.errors import ConfigError
 from mmwave.tables import suggest
+from numpy.typing import NDArray
 
 WINDOWS = {
     "rect": (1.0,),
@@ -42,6 +41,10 @@ class SubBin(NamedTuple):
     """Where the tone lies, in bins above the centre one."""
     loss: NDArray[np.float32]
     """The share of the tone's peak power that the centre bin shows."""
+    amplitude: NDArray[np.complex64]
+    """[row, bin]: weights of the three bins, unturned, that give the tone with the least noise."""
+    step: NDArray[np.complex64]
+    """Likewise for the tone times its distance from `offset`: one Gauss-Newton step."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,28 @@ class Axis:
         wanted = np.linspace(-1, 1, 257)
         offset = np.interp(np.abs(wanted), ratio[:usable], steps[:usable] / _STEPS_PER_BIN)
         loss = np.interp(offset, steps / _STEPS_PER_BIN, centre) ** 2
+        offset *= np.sign(wanted)
+        turn = np.exp(1j * np.pi * (self.length - 1) / self.size)
+        weights = (self._least_squares(offset) * turn ** np.arange(-1, 2)).astype(np.complex64)
         return SubBin(
-            np.complex64(np.exp(1j * np.pi * (self.length - 1) / self.size)),
-            (np.sign(wanted) * offset).astype(np.float32),
+            np.complex64(turn),
+            offset.astype(np.float32),
             loss.astype(np.float32),
+            np.ascontiguousarray(weights[:, 0]),
+            np.ascontiguousarray(weights[:, 1]),
         )
+
+    def _least_squares(self, offsets: NDArray[np.float64]) -> NDArray[np.float64]:
+        """[offset, (tone, its derivative), bin]. A window correlates the noise of the three bins,
+        and allowing for that wins back much of what the window lost."""
+        distances = (np.arange(-1, 2) - offsets[:, None]) * _STEPS_PER_BIN
+        steps = np.arange(-4 * _STEPS_PER_BIN, 4 * _STEPS_PER_BIN + 1)
+        response = self._amplitude(steps)
+        slope = -np.gradient(response) * _STEPS_PER_BIN
+        model = np.stack([np.interp(distances, steps, curve) for curve in (response, slope)], 1)
+        phase = 2 * np.pi * (np.arange(self.length) - (self.length - 1) / 2) / self.size
+        lags = np.cos(np.arange(3)[:, None] * phase) @ self.window**2
+        # The loading keeps the weights from leaning on the skirts, where other targets leak in.
+        noise = lags[np.abs(np.arange(3)[:, None] - np.arange(3))] / lags[0] + 0.05 * np.eye(3)
+        weighted = model @ np.linalg.inv(noise)
+        return np.linalg.inv(weighted @ model.transpose(0, 2, 1) + 1e-9 * np.eye(2)) @ weighted
