@@ -13,6 +13,7 @@ from mmwave.waveform.calibration import Calibration, Correction
 from mmwave.waveform.radar import Radar
 from numpy.typing import NDArray
 
+from processing.buffers import Complexes
 from processing.detection import Detector
 from processing.detection_kernels import DETECTION, Detections
 from processing.echo_model import EchoModel, build_model
@@ -20,7 +21,7 @@ from processing.estimation import Estimator
 from processing.methods import Method, build_method
 from processing.points import Points
 from processing.settings import Settings
-from processing.transform import RangeDoppler, Transform
+from processing.transform import RangeDoppler, Transform, range_profiles
 
 _BATCH_BYTES = 16 * 2**20
 """A thread takes about this much of a recording at a time, so that handing over costs little."""
@@ -73,13 +74,13 @@ class Processor:
             clouds.append(estimator.points(maps, targets, number))
         return clouds[0] if len(clouds) == 1 else np.concatenate(clouds)
 
+    def range_profiles(self, frame: Frame | NDArray[Any], subframe: int = 0) -> Complexes:
+        """The range window and transform alone: [chirp, rx, range bin]."""
+        return range_profiles(self._transform(subframe), self._as_frame(frame).subframes[subframe])
+
     def range_doppler(self, frame: Frame | NDArray[Any], subframe: int = 0) -> RangeDoppler:
         """The first stage alone: windows, both transforms and any clutter removal."""
-        if not 0 <= subframe < len(self._transforms):
-            raise ConfigError(
-                f"There is no sub-frame {subframe}. Choose from 0 to {len(self._transforms) - 1}."
-            )
-        maps = RangeDoppler(self._transforms[subframe])
+        maps = RangeDoppler(self._transform(subframe))
         maps.load(self._as_frame(frame).subframes[subframe])
         return maps
 
@@ -123,6 +124,13 @@ class Processor:
             plans = self._transforms, self._models, self._corrections
             self._local.chains = list(map(_build_chain, *plans))
         return self._local.chains
+
+    def _transform(self, subframe: int) -> Transform:
+        if not 0 <= subframe < len(self._transforms):
+            raise ConfigError(
+                f"There is no sub-frame {subframe}. Choose from 0 to {len(self._transforms) - 1}."
+            )
+        return self._transforms[subframe]
 
     def _as_frame(self, frame: Frame | NDArray[Any]) -> Frame:
         if not isinstance(frame, Frame):

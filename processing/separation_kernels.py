@@ -163,7 +163,7 @@ def separate(
         if left < _noise_limit(size, noise) + floor:
             break
         trial, has_tried = _add_echo(model, scratch, snapshot, folds, noise, fit, count), True
-        if count == 1 and trial > _noise_limit(size, noise) + floor and folds.number > 1:
+        if count == 1 and trial > size * noise and folds.number > 1:
             trial = _try_other_starts(model, scratch, snapshot, folds, noise, fit, trial)
         if not left - trial > max(_NEW_ECHO * noise, floor):
             break
@@ -212,18 +212,26 @@ def _try_other_starts(
     left: float,
 ) -> float:
     """Two echoes can look most like one in a fold between theirs, so start from each fold."""
-    most = len(fit.duals)
+    most, energy, runner_up = len(fit.duals), energy_of(snapshot), np.inf
     _move(fit, 0, most, 2)
     for fold in range(folds.first, folds.first + folds.number):
         match = best_match(model, scratch, snapshot, Folds(fold, 1), noise, 1.0)
-        if match.energy < 0.2 * energy_of(snapshot):
+        if match.energy < 0.05 * energy:
             continue
         place(model, scratch, snapshot, match, fit, 0)
         trial = _add_echo(model, scratch, snapshot, folds, noise, fit, 1)
+        if _fold_pair(fit, 0) != _fold_pair(fit, most):
+            runner_up = min(runner_up, max(trial, left))
         if trial < left:
             left = trial
             _move(fit, 0, most, 2)
-            if left < _noise_limit(snapshot.size, noise):
-                break
     _move(fit, most, 0, 2)
+    for echo in fit.echoes[:2]:
+        echo["lead"] = min(echo["lead"], runner_up - left if left < np.inf else 0.0)
     return left
+
+
+@inline
+def _fold_pair(fit: Fit, at: int) -> tuple[int, int]:
+    first, second = fit.echoes[at]["fold"], fit.echoes[at + 1]["fold"]
+    return min(first, second), max(first, second)

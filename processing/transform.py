@@ -80,6 +80,12 @@ class Transform:
             )
         kind = np.complex64 if self.radar.adc.is_complex else np.float32
         floats = np.ascontiguousarray(cube, kind).view(np.float32).reshape(len(cube), -1)
+        peak = max(floats.max(), -floats.min())
+        if not (peak == 0 or 1e-12 < peak < 1e12):
+            raise RecordingError(
+                f"The cube's largest sample is {peak:g}. Processing needs finite samples, the "
+                "largest from 1e-12 to 1e12. Replace any NaN with 0, or scale the cube."
+            )
         missing = LANES - floats.shape[1]
         return np.pad(floats, ((0, 0), (0, missing))) if missing > 0 else floats
 
@@ -122,9 +128,12 @@ class RangeDoppler:
     @property
     def values(self) -> Complexes:
         """[doppler, rx, range], as unscaled forward FFTs of the windowed cube give it."""
+        return self._read(self.transform.plan.doppler_fft.slots)
+
+    def _read(self, slots: NDArray[np.integer]) -> Complexes:
         plan = self.transform.plan
         runs = self.spectrum.reshape(-1, plan.rx_count, plan.run)[..., :-LANES]
-        points = runs.reshape(*runs.shape[:2], -1, 2, LANES)[:, :, plan.doppler_fft.slots]
+        points = runs.reshape(*runs.shape[:2], -1, 2, LANES)[:, :, slots]
         pairs = np.ascontiguousarray(points.transpose(2, 1, 0, 4, 3))
         values = pairs.view(np.complex64).reshape(len(pairs), plan.rx_count, -1)
         return values[..., : self.grid.range_bins]
@@ -139,3 +148,11 @@ class RangeDoppler:
     def folded_power(self) -> Floats:
         """[fine Doppler bin, range], summed over RX and bands: the map that CFAR sees."""
         return self.cells[:, : self.grid.range_bins]
+
+
+def range_profiles(transform: Transform, frame: Frame) -> Complexes:
+    """The range pass alone, with no window across the chirps: [chirp, rx, range]."""
+    maps, plan = RangeDoppler(transform), transform.plan
+    plan = plan._replace(doppler_window=as_vectors(np.ones(len(plan.doppler_window))))
+    range_pass(*transform.rows(frame), plan, maps._scratch, maps.spectrum)
+    return maps._read(np.arange(transform.radar.chirps))
