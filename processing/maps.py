@@ -75,7 +75,7 @@ class Imager:
         self.azimuth_deg = np.linspace(-edge_deg, edge_deg, 2 * half + 1 if edge_deg else 0)
         self._u = np.linspace(-1, 1, 4 * half + 1) * model.u_limit
         self._steering = _phasors(x, self._u)
-        self._pair_steering = _phasors(pair_x, self._u) * (real + 1j * imaginary)[:, None]
+        self._pairs = _phasors(pair_x, self._u) * (real + 1j * imaginary)[:, None]
 
     def range_profile(self, maps: RangeDoppler) -> Floats:
         """[range]: the strongest cell at each range, over the map's noise floor."""
@@ -99,13 +99,15 @@ class Imager:
 
         w = np.clip(targets["w"], -1, 1)
         beams = (virtual * _phasors(w, self._element_y)) @ self._steering
-        energy = (_phasors(w, self._pair_y) @ self._pair_steering).real
-        power = np.abs(beams) ** 2 / np.maximum(energy, _DARKEST * self._model.peak_energy)
+        energy = self._model.constant_energy or (_phasors(w, self._pair_y) @ self._pairs).real
+        energy = np.maximum(energy, _DARKEST * self._model.peak_energy, dtype=np.float32)
+        power = (beams.real**2 + beams.imag**2) / (energy * np.float32(noise))
 
         u = np.sqrt(1 - w * w)[:, None] * np.sin(np.radians(self.azimuth_deg))
         nearest = np.rint((u - self._u[0]) / (self._u[1] - self._u[0])).astype(np.intp)
         picture = np.zeros((self.grid.range_bins, len(self.azimuth_deg)), np.float32)
-        np.maximum.at(picture, cells["range_bin"], np.take_along_axis(power, nearest, 1) / noise)
+        for range_bin, beam, columns in zip(cells["range_bin"], power, nearest, strict=True):
+            np.maximum(picture[range_bin], beam[columns], out=picture[range_bin])
         return picture
 
     def doppler_spectrum(self, maps: RangeDoppler) -> Floats:

@@ -51,19 +51,21 @@ def plot_bands(ax: Axes, radar: Radar) -> None:
     velocity_m_s, shares = code_lines(radar)
     edge = radar.extended_max_velocity_m_s
     width = 2 * edge / radar.code.period
+    powers = np.sum(np.square(radar.code.gains), axis=1, keepdims=True)
+    shares = shares * powers / powers.sum()
     below = np.cumsum(shares, axis=0) - shares
     for row, tx in enumerate(radar.tx):
-        used = shares[row] > 1e-4
+        used = shares[row] > 1e-5
         # The band at the edge of the axis wraps round to the other side.
         centres = np.concatenate([velocity_m_s[used], velocity_m_s[used] + 2 * edge])
         heights, bottoms = (np.tile(100 * part[row, used], 2) for part in (shares, below))
         ax.bar(centres, heights, 0.94 * width, bottoms, color=tx_colour(row), label=f"TX {tx}")
     if radar.code.period <= _MAX_WRITTEN:
-        for centre in velocity_m_s[shares.sum(axis=0) < 0.01]:
+        for centre in velocity_m_s[shares.sum(axis=0) < 0.01 / radar.code.period]:
             inside = max(centre, width / 4 - edge)
-            ax.text(inside, 5, "empty", rotation=90, ha="center", va="bottom", color="0.4")
+            ax.text(inside, 1, "empty", rotation=90, ha="center", va="bottom", color="0.4")
     ax.set(title="Band layout, for a static target", xlim=(-edge, edge), xlabel=DOPPLER)
-    ax.set(ylabel="Share of each TX's echo (%)", ylim=(0, 105 * shares.sum(axis=0).max()))
+    ax.set(ylabel="Share of the sent power (%)", ylim=(0, 105 * shares.sum(axis=0).max()))
     _tx_legend(ax, radar)
 
 

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Arc
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from mmwave_cli.plots import style
 from mmwave_cli.plots.codes import code_lines
+from mmwave_cli.plots.peak_image import PeakImage
 from processing.maps import Imager, noise_floor, velocity_axis
 from processing.points import Flag, Points
 
@@ -45,15 +47,12 @@ class HeatMap(Panel):
 
     def __init__(self, ax: Axes, x: NDArray[Any], y: NDArray[Any], bottom_db: float) -> None:
         super().__init__(ax)
-        self.image = ax.imshow(
-            np.full((len(y), len(x)), np.nan, np.float32),
-            origin="lower",
-            extent=(*_edges(x), *_edges(y)),
-            aspect="auto",
-            vmin=bottom_db,
-            vmax=self.top_db,
-            cmap="viridis",
-        )
+        self.image = PeakImage(ax, origin="lower")
+        self.image.set_data(np.full((len(y), len(x)), np.nan, np.float32))
+        self.image.set_cmap(colormaps["viridis"].with_extremes(bad="0.9"))
+        self.image.set_clim(bottom_db, self.top_db)
+        ax.add_image(self.image)
+        self.image.set_extent((*_edges(x), *_edges(y)))
         ax.figure.colorbar(self.image, ax=ax, label=style.OVER_NOISE, pad=0.02)
         ax.set_autoscale_on(False)
         self.artists.append(self.image)
@@ -104,7 +103,7 @@ class RangeDopplerPanel(HeatMap):
         else:
             count = grid.doppler.size
             self._bins = np.fft.fftshift(np.arange(count))
-            velocity_m_s = (np.arange(count) - count // 2) * grid.velocity_bin_m_s
+            velocity_m_s = np.arange(-(count // 2), (count + 1) // 2, 1.0) * grid.velocity_bin_m_s
         super().__init__(ax, velocity_m_s, imager.range_m, bottom_db=0)
         self._left, right = _edges(velocity_m_s)
         self._span = right - self._left
