@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 from mmwave.errors import ConfigError
 from mmwave.recording.manifest import RADAR_NAME
-from mmwave.recording.parts import capture_name, captures_in
+from mmwave.recording.parts import capture_name, captures_in, folded
 from mmwave.recording.recorder_files import read_json
 from mmwave.waveform.radar import Radar
 
@@ -15,28 +15,29 @@ _MOST_CANDIDATES = 32
 
 
 def find_config(capture: Path, board: str | None) -> tuple[Path, str] | None:
-    """The config of a capture (a file, or the folder of one), and why that one.
+    """The config of a capture file, and why that one.
 
     Where several could be meant and they differ, that is an error: a wrong slope would fit the
     file just as well as the right one.
     """
-    folder = capture if capture.is_dir() else capture.parent
-    files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
-    names = [] if capture.is_dir() else _names(capture)
+    folder, names = capture.parent, _names(capture)
+    files = {folded(path.name): path for path in sorted(folder.iterdir()) if path.is_file()}
     for name in (*(f"{name}.toml" for name in names), RADAR_NAME):
         if name in files:
             return files[name], "beside the capture"
     setups = {path: read_json(path) for name, path in files.items() if name.endswith("setup.json")}
     for path, keys in setups.items():
-        used = PureWindowsPath(str(keys.get("configUsed"))).name.lower()
-        listed = json.dumps(keys.get("capturedFiles"), ensure_ascii=False).lower()
-        if used in files and f'"{capture.name.lower()}"' in listed:
+        used = folded(PureWindowsPath(str(keys.get("configUsed"))).name)
+        listed = folded(json.dumps(keys.get("capturedFiles"), ensure_ascii=False))
+        if used in files and any(
+            f'"{name}.bin"' in listed or f'"{name}_raw_0.bin"' in listed for name in names
+        ):
             return files[used], f"which {path.name} names"
     for name in (name + ending for name in names for ending in _TI_ENDINGS):
         if name in files:
             return files[name], "named after the capture"
-    others = {capture_name(path).lower() for path in captures_in(folder)} - set(names)
-    taken = {other + ending for other in others for ending in _TI_ENDINGS} if names else set()
+    others = {folded(capture_name(path)) for path in captures_in(folder)} - set(names)
+    taken = {other + ending for other in others for ending in _TI_ENDINGS}
     candidates = [
         path
         for name, path in files.items()
@@ -54,8 +55,8 @@ def find_config(capture: Path, board: str | None) -> tuple[Path, str] | None:
 
 def _names(capture: Path) -> list[str]:
     """The names that a config of this capture may have, the most exact first."""
-    stem = capture.stem.lower()
-    return [stem, capture_name(capture).lower(), stem.removesuffix("_0")]
+    stem = folded(capture.stem)
+    return [stem, folded(capture_name(capture)), stem.removesuffix("_0")]
 
 
 def _distinct(paths: list[Path], board: str | None) -> list[Path]:

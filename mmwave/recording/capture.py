@@ -1,5 +1,6 @@
 """From a path to the card's bytes and their radar, before the two are held against each other."""
 
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -20,10 +21,12 @@ from mmwave.recording.recorder_files import find_log, find_reordering
 from mmwave.recording.streams import (
     PAYLOAD_BYTES,
     FileStream,
+    FilledStream,
     ShiftedStream,
     Stream,
     ToggledStream,
 )
+from mmwave.tables import read_toml
 from mmwave.waveform.radar import Radar
 from mmwave.waveform.radar_file import radar_to_dict
 
@@ -146,12 +149,8 @@ def _load_files(path: Path, source: RadarSource | None, board: str | None) -> Ca
             frame_bytes = Radar.load(config[0], board=board).frame_bytes
         path = parts.only_capture(path, frame_bytes)
     capture = Capture(path, radar, files=[path])
-    head = FileStream([path]).read(0, 8).tobytes()
-    for magic, kind in _OTHER_FILES.items():
-        if head.startswith(magic):
-            raise RecordingError(
-                f"{path} is a {kind} file, which is not read. Give the raw capture, or a .npy cube."
-            )
+    head = FileStream([path]).read(0, 512).tobytes()
+    _refuse_other_files(path, head)
     is_cube = head.startswith(NPY_MAGIC) or path.suffix.lower() == ".npy"
     if is_cube and (described := read_axes(path)):
         capture.axes = described[0]
@@ -167,10 +166,29 @@ def _load_files(path: Path, source: RadarSource | None, board: str | None) -> Ca
         capture.files = cascade.files
         capture.notes.append(f"The {len(cascade.files)} TDA2 data files are read as one capture.")
     elif not is_cube:
-        # A radar.toml states the order of the words itself; TI's configs know nothing of it.
-        is_ti = not isinstance(source, Radar | None) and Path(source).suffix not in ("", ".toml")
-        _load_card_files(capture, takes_reordering=is_ti)
+        _load_card_files(capture, takes_reordering=not _states_reordering(source))
     return capture
+
+
+def _refuse_other_files(path: Path, head: bytes) -> None:
+    kinds = [kind for magic, kind in _OTHER_FILES.items() if head.startswith(magic)]
+    if head.startswith(b"version https://git-lfs"):
+        raise RecordingError(f"{path} is a Git LFS pointer. Fetch the capture: git lfs pull")
+    if re.fullmatch(rb"[ -~\t\r\n]{64,}", head) and b"\n" in head:
+        kinds.append("text")
+    if kinds:
+        raise RecordingError(
+            f"{path} is a {kinds[0]} file, which is not read. Give the raw capture, or a .npy cube."
+        )
+
+
+def _states_reordering(source: RadarSource | None) -> bool:
+    """TI's configs and the presets know nothing of the recorder. A radar.toml may."""
+    if source is None or isinstance(source, Radar):
+        return True
+    path = Path(source) / RADAR_NAME if Path(source).is_dir() else Path(source)
+    is_toml = path.suffix.lower() == ".toml" and path.is_file()
+    return is_toml and "reordered" in read_toml(path).get("adc", {})
 
 
 def _load_card_files(capture: Capture, takes_reordering: bool) -> None:
@@ -234,38 +252,40 @@ def _drop_leading_gap(capture: Capture, stream: Stream, gap: int) -> Stream:
 def _from_payloads(capture: Capture, stream: Stream, head: bytes) -> Stream:
     notes = capture.notes
     if head.startswith(_FIRST_HEADER) and any(head[10:64]):
-        notes.append(
-            "The recorder left the first packet's header in the file, so the first "
-            f"{PAYLOAD_BYTES} bytes of frame 0 are out of place."
-        )
-    log = find_log(capture.path)
-    missed = (log.first_packet - 1) * PAYLOAD_BYTES if log and log.first_packet > 1 else 0
-    # Some recorders fill leading gaps. TI's starts with the first packet that it sees.
-    missed *= any(head[:PAYLOAD_BYTES])
-    stream.has_unlisted_gaps = True
-    if log:
-        gaps = merged((log.gaps - missed).clip(0, stream.size))
-        # Zero fill is zeros, or 0x8000 where the CLI has flipped the top bit.
-        if any((stream.words(a, min(b - a, 64)) << 1).any() for a, b in gaps[:16].tolist()):
-            warnings.warn(
-                f"{log.path.name} lists gaps where the capture has samples, so it belongs to "
-                "another capture. It is not used.",
-                MmwaveWarning,
-                stacklevel=2,
-            )
-            missed = 0
+        if stream.size % 8 == len(_FIRST_HEADER) % 8:
+            notes.append("The first packet's header, left in the file, is passed over.")
+            stream = ShiftedStream(stream, len(_FIRST_HEADER))
         else:
-            stream.lost = gaps
-            listed = int(np.diff(gaps).sum())
-            stream.has_unlisted_gaps = listed < log.filled_bytes
-            notes.append(f"{log.path.name} lists {listed:,} lost bytes.")
+            notes.append(
+                "The recorder left the first packet's header in the file, so the first "
+                f"{PAYLOAD_BYTES} bytes of frame 0 are out of place. Later frames are right."
+            )
     if _is_toggled(head):
         stream = ToggledStream(stream)
         notes.append("The top bit of each word is flipped (the CLI's MSBToggle), and is put back.")
-    if missed:
-        notes.append(f"The first {missed:,} bytes never arrived. Zeros keep the frames aligned.")
-        stream = _drop_leading_gap(capture, ShiftedStream(stream, -missed), missed)
-    return stream
+    log = find_log(capture.path)
+    if log is None:
+        return FilledStream(stream, merged(), is_all=False)
+    # Some recorders fill leading gaps. TI's starts with the first packet that it sees.
+    missed = max(0, log.first_packet - 1) * PAYLOAD_BYTES * any(head[:PAYLOAD_BYTES])
+    gaps = merged((log.gaps - missed).clip(0, stream.size))
+    if any((stream.words(a, min(b - a, 64)) << 1).any() for a, b in gaps[:16].tolist()):
+        warnings.warn(
+            f"{log.path.name} lists gaps where the capture has samples, so it belongs to "
+            "another capture. It is not used.",
+            MmwaveWarning,
+            stacklevel=2,
+        )
+        return FilledStream(stream, merged(), is_all=False)
+    listed = int(np.diff(gaps).sum())
+    notes.append(f"{log.path.name} lists {listed:,} lost bytes.")
+    stream = FilledStream(stream, gaps, is_all=log.filled_bytes == listed)
+    frame_bytes = capture.radar.frame_bytes if capture.radar else 1
+    # A card that was not reset counts on from the capture before, and nothing is missing.
+    if not missed or (missed % frame_bytes and not stream.size % frame_bytes):
+        return stream
+    notes.append(f"The first {missed:,} bytes never arrived. Zeros keep the frames aligned.")
+    return _drop_leading_gap(capture, ShiftedStream(stream, -missed), missed)
 
 
 def _is_toggled(head: bytes) -> bool:

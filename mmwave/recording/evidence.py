@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.recording.layout import chirp_word_index, decode
+from mmwave.recording.loss import runs_of
 from mmwave.waveform.adc import Adc
 
 Words = NDArray[np.int16]
@@ -20,7 +21,10 @@ Power = NDArray[np.floating[Any]]
 
 MIN_SAMPLES = 16
 """Shorter chirps have too few range bins to judge."""
+ROUNDING_POWER = 1 / 6
+"""What the ADC's rounding adds to a complex sample."""
 _PREDICTOR_TAPS = 24
+_BREAK_SEARCH_SAMPLES = 2**16
 
 
 def sample_streams(words: Words, adc: Adc, rx_slots: int) -> Samples:
@@ -42,6 +46,14 @@ def blocks_of(streams: Samples, samples: int, start: int = 0) -> Samples:
     return cut.reshape(len(streams), count, samples).transpose(1, 0, 2)
 
 
+def chirps_of(streams: Samples, rx_count: int, samples: int, start: int = 0) -> Samples:
+    """Streams cut into [chirp, rx, sample], from sample `start`."""
+    if len(streams) > 1:
+        return blocks_of(streams, samples, start)
+    blocks = blocks_of(streams, samples * rx_count, start)
+    return blocks.reshape(len(blocks), rx_count, samples)
+
+
 def range_spectra(blocks: Samples) -> Samples:
     """The transform of the last axis, scaled so that white noise keeps its power."""
     window = np.blackman(blocks.shape[-1] + 1)[:-1]
@@ -51,19 +63,22 @@ def range_spectra(blocks: Samples) -> Samples:
 def range_profile(blocks: Samples) -> Power:
     """Mean power in each range bin, never below that of the ADC's rounding."""
     spectra = range_spectra(blocks).reshape(-1, blocks.shape[-1])
-    return (spectra.real**2 + spectra.imag**2).mean(axis=0) + 1 / 6
+    return (spectra.real**2 + spectra.imag**2).mean(axis=0) + ROUNDING_POWER
 
 
 def disorder_db(blocks: Samples) -> float:
     """The power for each word that no sum of tones explains: the mean of the log spectrum."""
-    words_per_sample = 2 if np.iscomplexobj(blocks) else 1
-    return float(10 * np.log10(range_profile(blocks) / words_per_sample).mean())
+    power = (range_profile(blocks) - ROUNDING_POWER) / (2 if np.iscomplexobj(blocks) else 1)
+    # Under a few steps of the ADC, the pattern of its rounding would decide.
+    return float(10 * np.log10(power + 1).mean())
 
 
-def count_echoes(profile: Power) -> int:
-    """The peaks of a range profile that stand 6 dB above its floor."""
-    peaks = (profile > np.roll(profile, 1)) & (profile >= np.roll(profile, -1))
-    return int(np.count_nonzero(peaks & (profile > 4 * np.quantile(profile, 0.1))))
+def echo_bins(blocks: Samples) -> NDArray[np.intp]:
+    """The peaks of the range profile that stand 6 dB above its floor, the strongest first."""
+    power = range_profile(blocks)
+    is_peak = (power > np.roll(power, 1)) & (power > np.roll(power, -1))
+    bins = np.flatnonzero(is_peak & (power > 4 * np.quantile(power, 0.25)))
+    return bins[np.argsort(-power[bins])]
 
 
 @dataclass(frozen=True)
@@ -86,7 +101,7 @@ def find_breaks(streams: Samples, expected: int | None = None) -> Breaks | None:
     """Where chirps end, from how a prediction from the past and one from the future disagree."""
     if streams.shape[1] < 16 * _PREDICTOR_TAPS:
         return None
-    surprise = _surprise(streams)
+    surprise = _surprise(streams[:, :_BREAK_SEARCH_SAMPLES])
     # The logarithm lets many weak breaks outvote a few strong ones.
     votes = np.log(surprise + np.median(surprise))
     votes -= votes.mean()
@@ -105,10 +120,12 @@ def find_breaks(streams: Samples, expected: int | None = None) -> Breaks | None:
     if not scores:
         return None
     period = max(scores, key=scores.__getitem__)
-    if scores[period] < 7 * votes.std():
-        return None
     if scores.get(expected or 0, 0) > 0.9 * scores[period]:
         period = expected or period
+    # Any other period is the best of many tries, so it needs more proof.
+    if scores[period] < (6 if period == expected else 9) * votes.std():
+        return None
+    period = _shortest_period(votes, period)
     profile = np.exp(_fold(votes, period))
     usual = np.quantile(profile, 0.25)
     if profile.max() < 1.4 * usual:
@@ -119,6 +136,19 @@ def find_breaks(streams: Samples, expected: int | None = None) -> Breaks | None:
     weights = np.maximum(excess[near % period] - 0.5, 0)
     start = round(float(near @ weights / weights.sum()) + 0.5)
     return Breaks(period, start % period, excess)
+
+
+def _shortest_period(votes: Power, period: int) -> int:
+    """Breaks between RX differ in strength, so the strongest alone has a multiple of the period."""
+    folded = _fold(votes, period)
+    chance = votes.std() / (len(votes) // period) ** 0.5
+    height = folded - np.median(folded)
+    for count in (8, 4, 3, 2):
+        if period % count == 0 and period // count >= MIN_SAMPLES:
+            places = height.argmax() + np.arange(count)[:, None] * (period // count) + [-1, 0, 1]
+            if height[places % period].max(axis=1).min() > max(7 * chance, height.max() / 4):
+                return period // count
+    return period
 
 
 def _surprise(streams: Samples) -> Power:
@@ -133,7 +163,8 @@ def _surprise(streams: Samples) -> Power:
     matrix = np.where(lag >= 0, covariance[abs(lag)], covariance[abs(lag)].conj())
     predictor = np.linalg.solve(matrix + floor * np.eye(taps), covariance[1:])
     # The predictor from the future has the conjugate response of that from the past.
-    difference = np.fft.ifft(spectra * 2 * np.fft.fft(np.r_[0, predictor], size).imag)[:, :count]
+    response = 2 * np.fft.fft(np.r_[0, predictor].astype(np.complex64), size).imag
+    difference = np.fft.ifft(spectra * response)[:, :count]
     surprise = (difference.real**2 + difference.imag**2).mean(axis=0) + floor
     surprise[:taps] = surprise[-taps:] = np.median(surprise)
     return surprise
@@ -147,45 +178,52 @@ def _fold(values: Power, period: int) -> Power:
     return values[: len(values) // period * period].reshape(-1, period).mean(axis=0)
 
 
-def mirror_evidence(blocks: Samples, repeat: int | None) -> Literal["filter", "leakage"] | None:
-    """What shows that complex blocks [block, stream, sample] are mirrored, if anything does.
+def _filter_depths(chirps: Samples) -> tuple[float, float] | None:
+    """How far the noise dips in the first and in the last range bins, if it does in either.
 
-    Far echoes alone prove nothing, as they are the mirror image of near ones. Two things do: the
-    stop band of a chip's IF filter, which lies in the top tenth of the bins, and the leakage from
-    TX to RX, which lies in the first few and stands still. `repeat`, if known, counts the blocks
-    after which the same RX hears the same TX again.
+    The noise of a range bin is the low end of its Doppler spectrum, which no echo fills. The
+    depths are counted in units of what chance could give.
     """
-    profile = range_profile(blocks)
-    level = 10 * np.log10(profile)
-    size = len(level)
-    if size < 2 * MIN_SAMPLES or blocks.size < 8 * size:
+    size, looks = chirps.shape[-1], chirps.size // chirps.shape[-1]
+    if size < 2 * MIN_SAMPLES or looks < 8:
         return None
-    scatter_db = 4.34 / (blocks.size / size) ** 0.5
+    noise = range_profile(chirps)
+    if len(chirps) >= 16:
+        maps = range_spectra(range_spectra(chirps).transpose(2, 1, 0)).reshape(size, -1)
+        quartile = np.partition(maps.real**2 + maps.imag**2, looks // 4)[:, looks // 4]
+        noise = np.minimum(noise, quartile / np.log(4 / 3) + ROUNDING_POWER)
+    level = 10 * np.log10(noise)
     edge = np.arange(max(2, round(0.02 * size)), round(0.09 * size) + 1)
     middle = np.arange(max(6, round(0.1 * size)), size // 2)
     floor = np.quantile(level[np.r_[middle, -middle]], 0.1)
-    low, high = level[edge].min(), level[-edge].min()
-    margin = 2 + 3 * scatter_db
-    if high < min(low, floor) - margin:
+    chance_db = 2 + 20 / looks**0.5
+    low, high = (float(floor - level[bins].min()) / chance_db for bins in (edge, -edge))
+    return (low, high) if max(low, high) > 1 else None
+
+
+def is_from_a_chip(chirps: Samples) -> bool:
+    """Whether the noise of [chirp, rx, sample] shows IF filters. Simulated noise is white."""
+    return _filter_depths(chirps) is not None
+
+
+def judge_mirror(chirps: Samples) -> Literal["right", "filter", "leakage"] | None:
+    """Whether [chirp, rx, sample] lies the right way round, or else what shows it mirrored.
+
+    Far echoes prove nothing, as they are the mirror image of near ones. Two marks of a chip do:
+    the stop band of its IF filter, which lies in the top tenth of the bins, and the leakage from
+    TX to RX, which lies in the first few.
+    """
+    depths = _filter_depths(chirps) if np.iscomplexobj(chirps) else None
+    if depths is None:
         return None
-    if low < min(high, floor) - margin:
-        return "filter"
-    near = np.arange(1, 4)
-    leak, image = profile[-near].sum(), profile[near].sum()
-    lit = np.maximum(level - floor - margin, 0)
-    far = np.arange(8, size // 2)
-    leans_far = lit[-far].sum() > 1.2 * lit[far].sum() + 3
-    is_filtered = min(low, high) < floor - margin
-    if lit[-near].max() < 6 or profile[-4] > profile[-near].max():
+    low, high = depths
+    if abs(low - high) > 1:
+        return "right" if high > low else "filter"
+    profile = range_profile(chirps)
+    leak, image = profile[1:4].sum(), profile[-3:].sum()
+    if max(leak, image) < 4 * max(min(leak, image), 3 * np.quantile(profile, 0.1)):
         return None
-    if not ((leans_far and leak > 1.25 * image) or (is_filtered and leak > 4 * image)):
-        return None
-    if repeat is not None:
-        bins = range_spectra(blocks)[..., -near]
-        change = np.abs(bins[repeat:] - bins[:-repeat]) ** 2
-        if not change.size or np.median(change) > 0.02 * leak / 3 + 4 * 10 ** (floor / 10):
-            return None
-    return "leakage"
+    return "right" if leak > image else "leakage"
 
 
 def find_frame_breaks(chirps: Samples, period: int) -> list[int]:
@@ -207,7 +245,7 @@ def find_frame_breaks(chirps: Samples, period: int) -> list[int]:
     high = error > 4 * np.median(error)
     # A jump spoils two predictions in a row, or three if it falls within a period of the code.
     # A burst of interference spoils three, the middle one twice as much as the others together.
-    starts, stops = np.flatnonzero(np.diff(np.r_[False, high, False])).reshape(-1, 2).T
+    starts, stops = runs_of(high).T
     return [
         int(start + 2) * period
         for start, stop in zip(starts, stops, strict=True)

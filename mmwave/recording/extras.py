@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.errors import RecordingError
-from mmwave.recording.loss import merged, within
-from mmwave.recording.streams import Bytes, Stream
+from mmwave.recording.loss import Ranges, merged, runs_of, within
+from mmwave.recording.streams import SHORTEST_GAP_BYTES, Bytes, Stream
 from mmwave.waveform.radar import Radar
 
 Index = NDArray[np.intp]
@@ -26,11 +26,21 @@ class PickedStream(Stream):
     def __init__(self, inner: Stream, period: int, index: Index) -> None:
         self._inner, self._period, self._index = inner, period, index
         # Reordering moves words a little, so a range is widened to all that it may have touched.
-        reach = np.maximum.accumulate(index)
-        self.size = int(self._place(np.array(inner.size // 2), reach))
-        starts = self._place(inner.lost[:, 0] // 2, reach)
-        stops = self._place(-(-inner.lost[:, 1] // 2), np.minimum.accumulate(index[::-1])[::-1])
-        self.lost = merged(np.stack([starts, stops], axis=1))
+        self._highest = np.maximum.accumulate(index)
+        self._lowest = np.minimum.accumulate(index[::-1])[::-1]
+        self.size = int(self._place(np.array(inner.size // 2), self._highest))
+        self.lost = self._picked(inner.lost)
+        self.has_unlisted_gaps = inner.has_unlisted_gaps
+
+    def unlisted_gaps(self, start: int, stop: int) -> Ranges:
+        size, period = 2 * len(self._index), 2 * self._period
+        gaps = self._inner.unlisted_gaps(start // size * period, -(-stop // size) * period)
+        return self._picked(gaps)
+
+    def _picked(self, ranges: Ranges) -> Ranges:
+        starts = self._place(ranges[:, 0] // 2, self._highest)
+        stops = self._place(-(-ranges[:, 1] // 2), self._lowest)
+        return merged(np.stack([starts, stops], axis=1))
 
     def _place(self, words: NDArray[np.int64], rising: Index) -> NDArray[np.int64]:
         periods, rest = np.divmod(words, self._period)
@@ -165,6 +175,12 @@ class HsiStream(PickedStream):
             period += header.record * count
         self._starts, self._label = np.concatenate(starts), label
         super().__init__(inner, period, np.concatenate(indices))
+
+    def unlisted_gaps(self, start: int, stop: int) -> Ranges:
+        """Any long run of zeros: each record starts a new packet, so packets keep to no grid."""
+        first = max(0, start - SHORTEST_GAP_BYTES)
+        runs = 2 * runs_of(self.words(first, stop + SHORTEST_GAP_BYTES - first) == 0)
+        return first + runs[runs[:, 1] - runs[:, 0] >= SHORTEST_GAP_BYTES]
 
     def _verify(self, words: NDArray[np.int16], first_period: int) -> None:
         starts = (np.arange(0, len(words), self._period)[:, None] + self._starts).ravel()

@@ -1,10 +1,12 @@
 """The word order and sample count that a stretch of words fits best."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from mmwave.recording.evidence import (
+    MIN_SAMPLES,
     Breaks,
     Samples,
     Words,
@@ -13,6 +15,7 @@ from mmwave.recording.evidence import (
     find_breaks,
     sample_streams,
 )
+from mmwave.recording.loss import runs_of
 from mmwave.recording.streams import Stream
 from mmwave.waveform.adc import Adc
 
@@ -36,24 +39,21 @@ _LAYOUTS = (
 )
 
 
-def clean_window(stream: Stream, start: int, stop: int, step: int) -> tuple[int, Words]:
-    """The longest stretch without zero fill early in a range, and its offset from `start`.
-
-    The offset is a multiple of `step` bytes.
-    """
+def clean_window(stream: Stream, start: int, stop: int, step: int) -> Words:
+    """The longest stretch without zero fill early in a range, from a multiple of `step` bytes."""
     for size in (WINDOW_BYTES, _SEARCH_BYTES):
         words = stream.words(start, min(size, stop - start))
         groups = words[: len(words) - len(words) % (_GROUP_BYTES // 2)].view(np.uint64)
         filled = groups.reshape(-1, _GROUP_BYTES // 8).any(axis=1)
         if filled.all():
-            return 0, words[: WINDOW_BYTES // 2]
-    runs = np.flatnonzero(np.diff(np.r_[False, filled, False])).reshape(-1, 2) * _GROUP_BYTES
+            return words[: WINDOW_BYTES // 2]
+    runs = runs_of(filled) * _GROUP_BYTES
     if not len(runs):
-        return 0, words[:0]
+        return words[:0]
     first, last = runs[np.argmax(runs[:, 1] - runs[:, 0])].tolist()
     # A gap may reach into the groups on either side of it.
     first = -(-(first + _GROUP_BYTES) // step) * step if first else 0
-    return first, words[first // 2 : max(0, last - _GROUP_BYTES) // 2][: WINDOW_BYTES // 2]
+    return words[first // 2 : max(0, last - _GROUP_BYTES) // 2][: WINDOW_BYTES // 2]
 
 
 def fit_bits(words: Words, bits: int) -> int:
@@ -69,56 +69,76 @@ def fit_bits(words: Words, bits: int) -> int:
     return bits if fits else 16
 
 
+def clipped_values(words: Words, bits: int) -> int:
+    """How many words lie at either end of the ADC's range."""
+    # In unsigned arithmetic the highest and the lowest level are neighbours.
+    above_top = (words.view(np.uint16) - np.uint16(2 ** (bits - 1) - 1)) & np.uint16(2**bits - 1)
+    return int(np.count_nonzero(above_top < 2))
+
+
+def is_clipped(words: Words, bits: int) -> bool:
+    return clipped_values(words, bits) > 0.02 * len(words)
+
+
 @dataclass(frozen=True)
 class Fit:
-    """A layout, the samples that it gives, and its lead in `disorder_db`."""
+    """A layout and the samples that it gives.
+
+    `lead_db` is its lead in `disorder_db` over the stated layout or, if it is that one or none
+    was stated, over the next best. `is_clear` says that the lead is more than chance gives.
+    """
 
     adc: Adc
     streams: Samples
     breaks: Breaks | None
+    is_stated: bool
     lead_db: float
+    is_clear: bool
 
 
 def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | None) -> Fit:
-    """The layout that fits best. `stated` stays unless another is clearly better.
-
-    The lead is over `stated`, or without it over the next best.
-    """
+    """The layout that fits best. `stated` stays unless another is clearly better."""
     rx = tuple(range(rx_count))
-    layouts = [
-        replace(adc, bits=stated.bits if stated else fit_bits(words, 16)) for adc in _LAYOUTS
-    ]
+    bits = stated.bits if stated else fit_bits(words, 16)
+    layouts = [replace(adc, bits=bits) for adc in _LAYOUTS]
     if stated:
         layouts = [stated, *(adc for adc in layouts if _order(adc) != _order(stated))]
     streams = [sample_streams(words, adc, len(adc.rx_slots(rx))) for adc in layouts]
+    # Four lanes carry an RX that is off as zeros, which rules them out for some data.
+    possible = [True, *(each[:, :64].any(axis=1).sum() <= rx_count for each in streams[1:])]
+    layouts, streams = list(compress(layouts, possible)), list(compress(streams, possible))
     breaks: dict[int, Breaks | None] = {}
     scores = np.full(len(layouts), np.inf)
     scored: set[tuple[int, int]] = set()
 
-    def score_at(length: int, start: int) -> None:
+    def leader_with(length: int, start: int) -> int:
         if (length, start) not in scored:
             scored.add((length, start))
             np.minimum(scores, [_disorder(each, length, start) for each in streams], out=scores)
+        return int(np.flatnonzero(scores <= scores.min() + 0.02)[0])
 
     # A layout shows its tones only in segments that hold no break, and its breaks only where it
     # is right. So each leader in turn supplies the segments on which all are judged.
-    best = 0
-    if not stated:
-        score_at(64, 0)
-        best = int(scores.argmin())
+    best = leader_with(samples or 64, 0)
+    best = 0 if stated else best
     while best not in breaks:
         found = breaks[best] = find_breaks(streams[best], samples)
-        if found:
-            score_at(found.period, 0 if found.at(0) else found.start)
-        if not found or (samples and found.period != samples):
-            score_at(samples or 128, 0)
-        best = int(np.flatnonzero(scores <= scores.min() + 0.02)[0])
-    if not np.isfinite(scores[best]):
-        return Fit(layouts[0], streams[0], None, 0.0)
-    lead = float((scores[0] if stated else np.delete(scores, best).min()) - scores[best])
-    if stated and lead < 0.15 + 40 / len(words) ** 0.5:
-        best, lead = 0, 0.0
-    return Fit(layouts[best], streams[best], breaks[best], lead)
+        length = found.period if found else samples or 128
+        best = leader_with(length, found.start if found and not found.at(0) else 0)
+        if best or not stated:
+            # The same words are half as many complex samples as real ones.
+            leader_with(max(MIN_SAMPLES, length // 2), 0)
+            best = leader_with(2 * length, 0)
+    if not np.isfinite(scores).all():
+        return Fit(layouts[0], streams[0], None, bool(stated), 0.0, False)
+    chance_db = 0.4 + 40 / len(words) ** 0.5
+    if stated and scores[0] - scores[best] < chance_db:
+        best = 0
+    if best not in breaks:
+        breaks[best] = find_breaks(streams[best], samples)
+    lead = float((scores[0] if stated and best else np.delete(scores, best).min()) - scores[best])
+    is_stated = bool(stated) and not best
+    return Fit(layouts[best], streams[best], breaks[best], is_stated, lead, lead >= chance_db)
 
 
 def _order(adc: Adc) -> tuple[object, ...]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mmwave.errors import RecordingError
 from mmwave.recording.layout import pack, unpack
+from mmwave.recording.loss import Ranges, chirp_edges, runs_of
 from mmwave.waveform.radar import Radar
 
 
@@ -116,6 +117,10 @@ class StoredFrames(FrameSource):
     @abstractmethod
     def _read(self, index: int) -> Frame:
         """Frame `index`, which is in range. It may be called from several threads at once."""
+
+    def lost_bytes(self, frame: Frame) -> Ranges:
+        """The byte ranges of one of these frames that never arrived, counted from its start."""
+        return chirp_edges(self.radar)[runs_of(~frame.whole_chirps)]
 
     def __getitem__(self, index: int) -> Frame:
         if not -len(self) <= index < len(self):

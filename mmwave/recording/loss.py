@@ -23,6 +23,11 @@ def merged(ranges: ArrayLike = ()) -> Ranges:
     return np.asfortranarray(np.stack([starts, stops], axis=1))
 
 
+def runs_of(mask: ArrayLike) -> Ranges:
+    """The (start, stop) of each run of true values."""
+    return np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
+
+
 def within(ranges: Ranges, start: int, stop: int) -> Ranges:
     """The parts of `ranges` between two offsets, counted from `start`."""
     first = np.searchsorted(ranges[:, 1], start, side="right")

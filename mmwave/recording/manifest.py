@@ -28,13 +28,13 @@ class Manifest(Table):
     origin: str = ""
     created: str = ""
     frame_bytes: Annotated[int, Field(gt=0)]
-    phase_codes: list[dict[str, Any]] = []
-    sent: list[str] = []
+    phase_codes: list[dict[str, Any]] = Field(default_factory=list)
+    sent: list[str] = Field(default_factory=list)
     closed: bool = False
     stop_reason: str | None = None
     data_bytes: _Offset = 0
-    lost_byte_ranges: list[tuple[_Offset, _Offset]] = []
-    frame_times_s: list[float | None] = []
+    lost_byte_ranges: list[tuple[_Offset, _Offset]] = Field(default_factory=list)
+    frame_times_s: list[float | None] = Field(default_factory=list)
 
     def to_json(self) -> str:
         """One key a line, which stays readable however long the lists are."""

@@ -77,7 +77,7 @@ def _judge_remainder(capture: Capture, stream: Stream, radar: Radar) -> None:
         f"{stream.size / radar.frame_bytes:.3f} frames of {describe_frame(radar)}."
     )
     if stream.size and not capture.manifest:
-        findings = diagnose_stream(stream, radar)
+        findings = diagnose_stream(stream, radar).findings
         if any(finding.changes_frame_size for finding in findings):
             causes = " ".join(finding.message for finding in findings)
             raise RecordingError(f"The capture does not fit its config. {sizes} {causes}")

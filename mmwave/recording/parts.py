@@ -1,6 +1,7 @@
 """Which files make up the capture that a path names."""
 
 import re
+import unicodedata
 import warnings
 from itertools import pairwise
 from pathlib import Path
@@ -13,6 +14,11 @@ CAPTURE_SUFFIXES = (".bin", ".pcap", ".pcapng", ".npy")
 
 _NUMBERED = re.compile(r"(?P<series>.*_)(?P<number>0|[1-9]\d{0,5})\.bin", re.I)
 _TI_SERIES = re.compile(r"(.*?)_?(Raw|hdr_[0-9A-F]{4})_$", re.I)
+
+
+def folded(name: str) -> str:
+    """A file's name as Windows and macOS compare it."""
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def capture_name(path: Path) -> str:

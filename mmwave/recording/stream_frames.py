@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.recording.frames import Frame, StoredFrames
-from mmwave.recording.loss import Ranges, lost_chirps, merged
-from mmwave.recording.streams import PAYLOAD_BYTES, Stream
+from mmwave.recording.loss import Ranges, lost_chirps, merged, within
+from mmwave.recording.streams import SHORTEST_GAP_BYTES, Stream
 from mmwave.waveform.radar import Radar
-
-_PACKET_WORDS = PAYLOAD_BYTES // 2
 
 
 def frame_times(noted: Sequence[float | None], period_s: float) -> NDArray[np.float64]:
@@ -42,30 +40,25 @@ class StreamFrames(StoredFrames):
         return self.stream.size // self.radar.frame_bytes
 
     def _read(self, index: int) -> Frame:
-        radar, stream = self.radar, self.stream
-        start = index * radar.frame_bytes
-        words = stream.words(start, radar.frame_bytes)
-        lost = stream.lost
-        if stream.has_unlisted_gaps and _may_hold_gap(words):
-            lost = merged(np.r_[lost, _zero_packets(stream, start, start + radar.frame_bytes)])
+        radar = self.radar
+        words = self.stream.words(index * radar.frame_bytes, radar.frame_bytes)
         time_s = index * radar.frame_period_s + self._lateness_s[: index + 1].item(-1)
-        return Frame(radar, words, index, time_s, lost_chirps(lost, radar, index))
+        return Frame(
+            radar, words, index, time_s, lost_chirps(self._lost(index, words), radar, index)
+        )
+
+    def _lost(self, index: int, words: NDArray[np.int16]) -> Ranges:
+        stream, start = self.stream, index * self.radar.frame_bytes
+        if stream.has_unlisted_gaps and _may_hold_gap(words):
+            return merged(np.r_[stream.lost, stream.unlisted_gaps(start, start + words.nbytes)])
+        return stream.lost
+
+    def lost_bytes(self, frame: Frame) -> Ranges:
+        start = frame.index * self.radar.frame_bytes
+        return within(self._lost(frame.index, frame.words), start, start + self.radar.frame_bytes)
 
 
 def _may_hold_gap(words: NDArray[np.int16]) -> bool:
-    """Whether eight words in a row are zero at any of the places that no gap can avoid."""
-    step = _PACKET_WORDS // 2
-    probes = words[: len(words) // step * step].reshape(-1, step)[:, :8].view(np.uint64)
-    return not ((probes[:, 0] | probes[:, 1]).all() and words[-8:].any())
-
-
-def _zero_packets(stream: Stream, start: int, stop: int) -> Ranges:
-    """Runs of zeros that begin and end with a packet, as TI's tools fill a gap."""
-    first = max(0, start // PAYLOAD_BYTES - 1) * PAYLOAD_BYTES
-    data = stream.read(first, stop - first + 2 * PAYLOAD_BYTES)
-    packets = data[: len(data) - len(data) % PAYLOAD_BYTES].reshape(-1, PAYLOAD_BYTES)
-    empty = ~packets.any(axis=1)
-    runs = np.flatnonzero(np.diff(np.r_[False, empty, False])).reshape(-1, 2)
-    ends_sharply = np.r_[True, packets[:, -16:].any(axis=1)]
-    starts_sharply = np.r_[packets[:, :16].any(axis=1), True]
-    return first + runs[ends_sharply[runs[:, 0]] & starts_sharply[runs[:, 1]]] * PAYLOAD_BYTES
+    """Whether four words in a row are zero at any of the places that no gap can avoid."""
+    probes = words[: len(words) // 4 * 4].view(np.uint64)[:: SHORTEST_GAP_BYTES // 8 - 1]
+    return not (probes.all() and words[-4:].any())

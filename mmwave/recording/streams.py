@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.errors import RecordingError
-from mmwave.recording.loss import Ranges, merged
+from mmwave.recording.loss import Ranges, merged, runs_of
 
 Bytes = NDArray[np.uint8]
 
 PAYLOAD_BYTES = 1456
 """The samples in one full packet of a DCA1000."""
+SHORTEST_GAP_BYTES = 512
+"""Fewer zeros in a row are not taken for a lost packet."""
 
 
 class Stream(ABC):
@@ -30,6 +32,10 @@ class Stream(ABC):
     @abstractmethod
     def read(self, start: int, count: int) -> Bytes:
         """A new array of up to `count` bytes; fewer only at the end. Safe from several threads."""
+
+    def unlisted_gaps(self, start: int, stop: int) -> Ranges:
+        """The zero fill in and around a range, for a stream that `has_unlisted_gaps`."""
+        return merged()
 
     def words(self, start: int, count: int) -> NDArray[np.int16]:
         """Up to `count` bytes from byte `start`, as the card's words."""
@@ -80,6 +86,17 @@ class FileStream(Stream):
             raise RecordingError(f"{path} was replaced or cut while it was open. Open it again.")
 
 
+class MemoryStream(Stream):
+    """Words that are already in memory."""
+
+    def __init__(self, words: NDArray[np.int16]) -> None:
+        self._data = np.ascontiguousarray(words).view(np.uint8)
+        self.size, self.lost = len(self._data), merged()
+
+    def read(self, start: int, count: int) -> Bytes:
+        return self._data[start : start + count].copy()
+
+
 class ShiftedStream(Stream):
     """A stream without its first `skip` bytes. A negative `skip` puts lost bytes in front."""
 
@@ -87,7 +104,11 @@ class ShiftedStream(Stream):
         self._inner, self._skip = inner, skip
         self.size = max(0, inner.size - skip)
         self.lost = merged(np.r_[[[0, -skip]], inner.lost - skip].clip(0))
-        self.has_unlisted_gaps = inner.has_unlisted_gaps and skip % PAYLOAD_BYTES == 0
+        self.has_unlisted_gaps = inner.has_unlisted_gaps
+
+    def unlisted_gaps(self, start: int, stop: int) -> Ranges:
+        skip = self._skip
+        return self._inner.unlisted_gaps(max(0, start + skip), max(0, stop + skip)) - skip
 
     def read(self, start: int, count: int) -> Bytes:
         start += self._skip
@@ -107,3 +128,27 @@ class ToggledStream(Stream):
         data = self._inner.read(start, count)
         data[1 - start % 2 :: 2] ^= 0x80
         return data
+
+
+class FilledStream(Stream):
+    """Payloads end to end, with zeros for lost packets, as TI's tools write them.
+
+    `lost` is what their log lists, and `is_all` says that it lists everything.
+    """
+
+    def __init__(self, inner: Stream, lost: Ranges, is_all: bool) -> None:
+        self._inner, self.size, self.lost = inner, inner.size, lost
+        self.has_unlisted_gaps = not is_all
+
+    def read(self, start: int, count: int) -> Bytes:
+        return self._inner.read(start, count)
+
+    def unlisted_gaps(self, start: int, stop: int) -> Ranges:
+        """Runs of zeros that begin and end with a packet."""
+        first = max(0, start // PAYLOAD_BYTES - 1) * PAYLOAD_BYTES
+        data = self.read(first, stop - first + 2 * PAYLOAD_BYTES)
+        packets = data[: len(data) - len(data) % PAYLOAD_BYTES].reshape(-1, PAYLOAD_BYTES)
+        runs = runs_of(~packets.any(axis=1))
+        ends_sharply = np.r_[True, packets[:, -16:].any(axis=1)]
+        starts_sharply = np.r_[packets[:, :16].any(axis=1), True]
+        return first + runs[ends_sharply[runs[:, 0]] & starts_sharply[runs[:, 1]]] * PAYLOAD_BYTES

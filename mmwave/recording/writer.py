@@ -24,8 +24,22 @@ from mmwave.waveform.radar import Radar
 
 _DRAFT_NAME = MANIFEST_NAME + ".part"
 # The samples come first, so that old samples are never left beside a new radar.toml.
-_OWN_NAMES = (DATA_NAME, MANIFEST_NAME, RADAR_NAME, JOURNAL_NAME, _DRAFT_NAME)
+OWN_NAMES = (DATA_NAME, MANIFEST_NAME, RADAR_NAME, JOURNAL_NAME, _DRAFT_NAME)
 _BATCH_BYTES = 2**16
+
+
+def refuse_clashes(folder: Path, overwrite: bool) -> None:
+    """Raise unless a recording may be written to this folder."""
+    if folder.exists() and not folder.is_dir():
+        raise RecordingError(
+            f"{folder} is a file, but a recording is a folder. Choose another name."
+        )
+    present = [name for name in OWN_NAMES if os.path.lexists(folder / name)]
+    if present and not overwrite:
+        raise RecordingError(
+            f"{folder} already holds {', '.join(present)}. "
+            "Choose another folder, or pass --overwrite."
+        )
 
 
 class RecordingWriter:
@@ -71,7 +85,7 @@ class RecordingWriter:
         self._pending = bytearray()
         self._failure: str | None = None
         self._files: list[FileIO] = []
-        self._refuse_clashes(overwrite)
+        refuse_clashes(self.folder, overwrite)
         self._made_folder = not self.folder.exists()
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -135,18 +149,6 @@ class RecordingWriter:
         else:
             self.close("interrupted" if kind is KeyboardInterrupt else str(error) or kind.__name__)
 
-    def _refuse_clashes(self, overwrite: bool) -> None:
-        if self.folder.exists() and not self.folder.is_dir():
-            raise RecordingError(
-                f"{self.folder} is a file, but a recording is a folder. Choose another name."
-            )
-        present = [name for name in _OWN_NAMES if os.path.lexists(self.folder / name)]
-        if present and not overwrite:
-            raise RecordingError(
-                f"{self.folder} already holds {', '.join(present)}. "
-                "Choose another folder, or pass --overwrite."
-            )
-
     def _create(self, name: str) -> FileIO:
         self._files.append(FileIO(self.folder / name, "x"))
         return self._files[-1]
@@ -202,7 +204,7 @@ class RecordingWriter:
             self._files.pop().close()
 
     def _remove_files(self) -> None:
-        for name in _OWN_NAMES:
+        for name in OWN_NAMES:
             (self.folder / name).unlink(missing_ok=True)
 
     def _discard(self) -> None:

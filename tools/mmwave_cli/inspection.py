@@ -1,0 +1,112 @@
+"""Everything that `mmwave inspect` finds out about a capture or a config."""
+
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from firmware_configs import preset_paths
+from mmwave import MmwaveError, Radar, RecordingError, StoredFrames
+from mmwave.recording.capture import CONFIG_SUFFIXES, Capture, load_capture
+from mmwave.recording.checks import Diagnosis, diagnose, diagnose_stream
+from mmwave.recording.cubes import map_array
+from mmwave.recording.fitting import WINDOW_BYTES
+from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
+from mmwave.recording.opening import frames_of
+from mmwave.recording.parts import captures_in
+from mmwave.recording.suggestions import (
+    Suggestion,
+    near_share,
+    suggest_settings,
+    suggestions_of_hsi,
+)
+from mmwave.recording.survey import SURVEY_BYTES, Survey, clipping_warnings, spread, survey
+from mmwave_cli import console
+
+
+@dataclass
+class Inspection:
+    """`capture` is None for a config alone. `error` says why a capture cannot be cut into frames.
+
+    `near_share` is that of the echo power in the near half of the range, for complex samples.
+    """
+
+    path: Path
+    radar: Radar | None = None
+    capture: Capture | None = None
+    frames: int | None = None
+    duration_s: float | None = None
+    survey: Survey | None = None
+    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    near_share: float | None = None
+    suggestions: list[Suggestion] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def inspect_input(
+    path: Path, radar: str | None, board: str | None, skip_bytes: int, read_all: bool
+) -> Inspection:
+    found = Inspection(path)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if not _is_config(path):
+            _inspect_capture(found, load_capture(path, radar, board, skip_bytes), read_all)
+        elif radar or skip_bytes:
+            raise MmwaveError(
+                f"{path} is a config, but --radar and --skip-bytes go with a capture. "
+                "Name the capture as the input, or leave them out."
+            )
+        else:
+            found.radar = Radar.load(path, board=board)
+    found.notes += found.radar.notes if found.radar else ()
+    found.warnings[:0] = dict.fromkeys(str(warning.message) for warning in caught)
+    return found
+
+
+def _is_config(path: Path) -> bool:
+    if path.is_dir():
+        has_data = captures_in(path) or (path / MANIFEST_NAME).exists()
+        return (path / RADAR_NAME).is_file() and not has_data
+    if not path.exists():
+        return str(path).lower() in preset_paths()
+    return path.suffix.lower() in CONFIG_SUFFIXES and path.name != MANIFEST_NAME
+
+
+def _inspect_capture(found: Inspection, capture: Capture, read_all: bool) -> None:
+    found.capture, found.radar, found.notes = capture, capture.radar, list(capture.notes)
+    stream = capture.stream
+    if capture.radar is None:
+        found.notes.append("No config was found beside the capture. Name one with --radar.")
+        if stream is None:
+            array = map_array(capture.path)
+            found.notes.append(f"The array has shape {array.shape} and holds {array.dtype}.")
+        elif not stream.size:
+            found.error = f"{capture.path} holds no samples. Record it again."
+        else:
+            hsi = capture.hsi
+            found.suggestions = suggestions_of_hsi(hsi) if hsi else suggest_settings(stream)
+        return
+    try:
+        frames = frames_of(capture)
+    except RecordingError as error:
+        found.error = str(error)
+        if stream and stream.size:
+            found.diagnosis = diagnose_stream(stream, capture.radar)
+    else:
+        _inspect_frames(found, frames, read_all)
+    messages = [finding.message for finding in found.diagnosis.findings]
+    found.warnings[:0] = [text for text in messages if text not in (found.error or "")]
+
+
+def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> None:
+    radar, count = frames.radar, len(frames)
+    found.frames, found.notes = count, list(frames.notes)
+    found.duration_s = frames[-1].time_s - frames[0].time_s + radar.frame_period_s
+    found.diagnosis = diagnose(frames)
+    indices = spread(count, count if read_all else min(1000, SURVEY_BYTES // radar.frame_bytes))
+    found.survey = survey(frames, console.progress(indices, "Reading", len(indices)))
+    found.warnings += clipping_warnings(found.survey.clipped_share)
+    if radar.adc.is_complex:
+        cube = frames[0].subframes[0].cube
+        found.near_share = near_share(cube[: max(1, WINDOW_BYTES // radar.chirp_bytes)])
