@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
-from mmwave.device.capture import require_recordable
 from mmwave.device.connection import Connection
 from mmwave.device.identity import has_serial_cli
+from mmwave.device.planning import require_recordable
 from mmwave.waveform.radar import Radar
 from sim_backend.board import EmulatedBoard
 from sim_backend.card import EmulatedCard, free_ports, require_loopback
@@ -83,9 +83,10 @@ def emulate(
                 phase_sign=radar.phase_sign,
             )
             board = stack.enter_context(EmulatedBoard(firmware, use_socket=serial_socket))
+            emulated_card.on_radar_reset = board.reset
         else:
             emulated_card.on_start = lambda: player.start(radar)
-            emulated_card.on_stop = player.stop
+            emulated_card.on_stop = emulated_card.on_radar_reset = player.stop
         connection = Connection(
             card=card,
             host=host,

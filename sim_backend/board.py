@@ -63,7 +63,9 @@ class EmulatedBoard:
                 with self._lock:
                     self._take(text)
         finally:
-            self._terminal.close()
+            with self._lock:
+                self._unplugged.set()
+                self._terminal.close()
 
     def _take(self, text: str) -> None:
         echo = ""
@@ -90,5 +92,6 @@ class EmulatedBoard:
         self._print(printed, "" if firmware.crashed else PROMPT)
 
     def _print(self, lines: list[str], then: str = "") -> None:
-        if text := "".join(line + self.firmware.dialect.newline for line in lines) + then:
+        text = "".join(line + self.firmware.dialect.newline for line in lines) + then
+        if text and not self._unplugged.is_set():
             self._terminal.write(text.encode("latin-1"))

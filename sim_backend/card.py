@@ -47,6 +47,7 @@ class EmulatedCard:
         self.eeprom: bytes | None = None
         self.on_start: Callable[[], None] | None = None
         self.on_stop: Callable[[], None] | None = None
+        self.on_radar_reset: Callable[[], None] | None = None
         self.recording = False
         self._control, self._data = (host, control_port), (host, data_port)
         self._link_bit_s = link_bit_s
@@ -133,6 +134,8 @@ class EmulatedCard:
         if request[:2] + request[6 + size :] != b"\x5a\xa5\xaa\xee":
             return
         time.sleep(self.quirks.reply_delay_s)
+        if (code, size) == (2, 0) and self.on_radar_reset:
+            self.on_radar_reset()
         with self._lock:
             status = self._execute(code, request[6:-2]) if _PAYLOAD_SIZES.get(code) == size else 1
             if self.faults.noisy_status:

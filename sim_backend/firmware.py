@@ -139,10 +139,10 @@ class Firmware:
             self.refusal = "channelCfg, adcCfg or lowPower changed after the first start."
             return ["Exception: mmw_cli.c, line 1."]
         first = self.radar is None
-        radar = self._build_radar()
-        streams = self._last("lvdsStreamCfg")
+        streams = self._streams()
+        radar = self._build_radar(streams)
         try:
-            if streams and streams[2]:
+            if streams:
                 self._start(radar, frame_count(self._commands))
         except MmwaveError as error:
             raise Refusal(str(error)) from None
@@ -162,7 +162,15 @@ class Firmware:
                 "the first time",
             )
 
-    def _build_radar(self) -> Radar:
+    def _streams(self) -> bool:
+        stream = self._last("lvdsStreamCfg")[1:]
+        if stream[1:2] in ((), (0,)):
+            return False
+        if stream != (0, 1, 0):
+            raise Refusal("Only plain samples are emulated: lvdsStreamCfg -1 0 1 0.")
+        return True
+
+    def _build_radar(self, streams: bool) -> Radar:
         from mmwave.firmware import read_cfg
 
         check_frame(self._commands, self.dialect)
@@ -177,7 +185,7 @@ class Firmware:
                 firmware=self.dialect.firmware,
                 phase_sign=self._phase_sign,
             )
-            check_radio(radar)
+            check_radio(radar, streams)
             return replace(radar, array=self._array)
         except MmwaveError as error:
             raise Refusal(str(error)) from None

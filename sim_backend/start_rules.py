@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mmwave.waveform.limits import check_limits
 from mmwave.waveform.radar import Radar
 from sim_backend.dialects import Dialect
 
@@ -9,8 +10,6 @@ _SLOTS = 512
 _DEMO_CHIRPS_PER_LOOP = 32
 _ADVANCED_PARAMETERS = 11
 _DDM_BANDS = {2: 3, 3: 4, 4: 6}
-# The card's link is no concern of the radar's.
-_NOT_THE_RADIOS = ("ethernet",)
 
 
 class Command(NamedTuple):
@@ -59,12 +58,12 @@ def check_frame(commands: list[Command], dialect: Dialect) -> None:
             _check_demo_loop(slots, commands, dialect, int(last["channelCfg"][1]))
 
 
-def check_radio(radar: Radar) -> None:
+def check_radio(radar: Radar, streams: bool) -> None:
     """Check the waveform against the chip's limits."""
-    from mmwave.waveform.limits import check_limits
-
+    # The card's link is no concern of the radar's, nor are lanes that it does not use.
+    ignored = {"link-rate"} if streams else {"link-rate", "lane-rate"}
     for finding in check_limits(radar):
-        if finding.level == "error" and finding.rule not in _NOT_THE_RADIOS:
+        if finding.level == "error" and finding.rule not in ignored:
             raise Refusal(finding.message)
 
 

@@ -10,7 +10,7 @@ from mmwave_cli.main import main
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
 
-pytest_plugins = ["sim_backend.pytest_plugin"]
+pytest_plugins = ["sim_backend.pytest_plugin", "device_helpers"]
 
 sys.path.insert(0, str(Path(__file__).parent / "startup"))
 import_module("loopback_guard").install()

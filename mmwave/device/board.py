@@ -40,8 +40,9 @@ class SerialBoard:
 
     def wake(self) -> None:
         """Wait for a prompt, and discard whatever an earlier program left unread."""
-        for _ in range(3):
-            self._write("\n")
+        # Only SDK 3 is known to answer an empty line.
+        for line in ("\n", "\n", "version\n"):
+            self._write(line)
             deadline = time.monotonic() + REPLY_TIMEOUT_S / 3
             while PROMPT not in self._text and time.monotonic() < deadline:
                 self._read()
@@ -151,7 +152,7 @@ class SerialBoard:
     def _vanished(self, error: OSError) -> DeviceError:
         return DeviceError(
             f"The serial port {self.port} has gone ({error.strerror or error}). Check the board's "
-            f"USB cable and power. {_RESET}, as the radar may still be running."
+            "USB cable and power."
         )
 
 

@@ -11,27 +11,22 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
-from mmwave.device import identity, protocol
+from mmwave.device import identity
 from mmwave.device.board import SerialBoard
 from mmwave.device.card import Card
 from mmwave.device.connection import Connection
-from mmwave.device.endings import OVERFLOW, Ending, explain_silence, overflow_text
-from mmwave.device.messages import CaptureStats, Job, Listen, Signal, Stop
+from mmwave.device.endings import OVERFLOW, Ending, explain_silence, loss_texts, overflow_text
+from mmwave.device.messages import CaptureStats, Listen, Signal, Stop
+from mmwave.device.planning import plan_job
 from mmwave.device.protocol import Status
 from mmwave.device.reassembly import RawFrame
 from mmwave.device.receiver import Receiver
-from mmwave.errors import ConfigError, DeviceError, MmwaveError, MmwaveWarning
+from mmwave.errors import DeviceError, MmwaveError, MmwaveWarning
 from mmwave.recording.frames import Frame, FrameSource
 from mmwave.recording.loss import lost_chirps, merged
 from mmwave.waveform.radar import Radar
 
-MAX_COUNTED_FRAMES = 65535
-"""A radar counts no further; for more, it runs until it is stopped."""
-MANUAL_START_S = 60.0
-"""How long someone has to start the radar by hand."""
-_MARGIN_S = 2.0
 _POLL_S = 0.05
-_LIVE_BYTES = 48 * 2**20
 
 
 class Capture(FrameSource):
@@ -42,7 +37,8 @@ class Capture(FrameSource):
 
     Iterating gives the frames in order. At most `live_frames` wait to be taken, by default about
     a second's worth; beyond that the oldest are dropped and counted in `stats`, but the recording
-    misses nothing. If the capture fails, the error is raised after the last frame.
+    misses nothing. That draws a warning, unless `live_frames` was given. If the capture fails,
+    the error is raised after the last frame.
     """
 
     def __init__(
@@ -59,36 +55,17 @@ class Capture(FrameSource):
     ) -> None:
         self.radar, self.notes = radar, radar.notes
         self.connection = connection = connection or Connection()
-        if packet_delay_us is None:
-            packet_delay_us = protocol.choose_packet_delay_us(radar.data_rate_bit_s)
-        require_recordable(radar)
-        protocol.packet_payload(packet_delay_us)
-        if frames < 0 or (live_frames or 0) < 0:
-            raise ConfigError("frames and live_frames cannot be negative. Give 0 or more.")
-        if live_frames is None:
-            second = max(4, round(1 / radar.frame_period_s))
-            live_frames = max(1, min(second, _LIVE_BYTES // radar.frame_bytes))
-        timeout_s = radar.frame_period_s + protocol.TAIL_HOLD_S + _MARGIN_S
-        first_timeout_s = timeout_s + (0 if connection.start_radar else MANUAL_START_S)
-        self._job = Job(
-            radar=radar,
-            host=connection.host,
-            port=connection.data_port,
+        self._job = plan_job(
+            radar,
+            connection,
             frames=frames,
             output=None if output is None else Path(output),
             overwrite=overwrite,
-            sent=_commands(radar, frames, experimental) if connection.start_radar else (),
             live_frames=live_frames,
-            link_bit_s=protocol.link_rate_bit_s(packet_delay_us),
-            first_timeout_s=connection.timeout_s or first_timeout_s,
-            timeout_s=connection.timeout_s or timeout_s,
+            packet_delay_us=packet_delay_us,
+            experimental=experimental,
         )
-        if radar.data_rate_bit_s > self._job.link_bit_s:
-            _warn(
-                f"The radar makes {radar.data_rate_bit_s / 1e6:.0f} Mbit/s, but at a packet delay "
-                f"of {packet_delay_us:g} us the card sends about {self._job.link_bit_s / 1e6:.0f}, "
-                "so a long capture will overflow its memory. Lower the delay or the data rate."
-            )
+        self._wants_all = live_frames is None
         self._inbox: SimpleQueue[RawFrame | MmwaveWarning | None] = SimpleQueue()
         self._board: SerialBoard | None = None
         self._status = Status(0)
@@ -97,9 +74,9 @@ class Capture(FrameSource):
         self._error: MmwaveError | None = None
         self._stop_reason: str | None = None
         self._stopping, self._ended = threading.Event(), threading.Event()
-        self._asked = False
+        self._asked = self._iterated = False
         with ExitStack() as self._resources:
-            self._start(packet_delay_us)
+            self._start()
             self._resources = self._resources.pop_all()
         threading.Thread(target=self._supervise, daemon=True).start()
         atexit.register(self.stop)
@@ -109,6 +86,7 @@ class Capture(FrameSource):
         return self._receiver.stats
 
     def __iter__(self) -> Iterator[Frame]:
+        self._iterated = True
         while not (self._ended.is_set() and self._inbox.empty()):
             if not self._asked:
                 self._asked = True
@@ -154,7 +132,7 @@ class Capture(FrameSource):
         except MmwaveError as hidden:
             _warn(str(hidden))
 
-    def _start(self, packet_delay_us: float) -> None:
+    def _start(self) -> None:
         connection, job, resources = self.connection, self._job, self._resources
         self._card = card = resources.enter_context(Card(connection))
         self._receiver = receiver = Receiver(job, self._inbox)
@@ -177,7 +155,7 @@ class Capture(FrameSource):
             # An earlier run may have left the card armed, counting, and with data to send.
             card.stop()
             card.reset()
-            card.configure(self.radar.adc, packet_delay_us)
+            card.configure(self.radar.adc, job.packet_delay_us)
             assert card.source
             receiver.send(Listen(card.source))
             receiver.wait_ready()
@@ -214,13 +192,9 @@ class Capture(FrameSource):
             if event is Signal.DONE:
                 break
             if self._board:
-                try:
-                    self._board.check()
-                except DeviceError:
-                    self._board = None
-                    raise
-            if event is Signal.SILENT:
-                return self._explain_silence()
+                self._board.check()
+            if event in (Signal.SILENT, Signal.ENDED):
+                return self._explain_silence(ends_short=event is Signal.ENDED)
         return Ending()
 
     def _take_status(self) -> None:
@@ -229,7 +203,7 @@ class Capture(FrameSource):
             self._overflow = overflow_text(self._status, self.stats.frames)
             self._inbox.put(MmwaveWarning(self._overflow))
 
-    def _explain_silence(self) -> Ending:
+    def _explain_silence(self, ends_short: bool) -> Ending:
         try:
             self._card.ping()
             self._card_answers = True
@@ -241,6 +215,7 @@ class Capture(FrameSource):
             self._status,
             card_answers=self._card_answers,
             radar_is_ours=self.connection.start_radar,
+            ends_short=ends_short,
         )
 
     def _finish(self, ending: Ending) -> None:
@@ -250,25 +225,30 @@ class Capture(FrameSource):
             reasons = filter(None, (str(error) if error else self._stop_reason, self._overflow))
             late_error = self._receiver.stop(Stop(" ".join(reasons) or None, ending.fill_last))
         self._error = error or late_error
-        if (stats := self.stats).damaged_frames:
-            self._inbox.put(
-                MmwaveWarning(
-                    f"Packets were lost: {stats.lost_bytes:,} bytes in {stats.damaged_frames} of "
-                    f"{stats.frames} frames. They are zero-filled, and their chirps are flagged. "
-                    "Run `mmwave doctor`, and plug the card straight into a gigabit port."
-                )
-            )
+        for doubt in loss_texts(self.stats, live=self._wants_all and self._iterated):
+            self._inbox.put(MmwaveWarning(doubt))
 
     def _stop_devices(self) -> None:
-        for name, device in (
-            ("radar", self._board),
-            ("card", self._card if self._card_answers else None),
-        ):
-            try:
-                if device:
-                    device.stop()
-            except DeviceError as error:
-                self._inbox.put(MmwaveWarning(f"The {name} could not be stopped. {error}"))
+        radar_runs = False
+        try:
+            if self._board:
+                self._board.stop()
+        except DeviceError:
+            radar_runs = True
+        doubts = []
+        try:
+            if self._card_answers:
+                self._card.stop()
+                if radar_runs:
+                    self._card.reset_radar()
+                    radar_runs = False
+                    doubts.append("The radar took no sensorStop, so the card was told to reset it.")
+        except DeviceError as error:
+            doubts.append(f"The card could not be stopped. {error}")
+        if radar_runs:
+            doubts.append("The radar could not be stopped. Reset it, or power it off.")
+        for doubt in doubts:
+            self._inbox.put(MmwaveWarning(doubt))
 
     def _take(self, wait_s: float) -> RawFrame | None:
         """The next frame, if one comes in time. Warnings are given in the caller's thread."""
@@ -316,29 +296,6 @@ def record(
     ) as capture:
         capture.wait()
     return capture.stats
-
-
-def require_recordable(radar: Radar) -> None:
-    """Raise unless a DCA1000 would send this radar's frames as the radar describes them."""
-    if radar.board and radar.board.chips > 1:
-        raise ConfigError(
-            f"{radar.board.name} records through TI's TDA2 capture board, not a DCA1000. Record "
-            "with mmWave Studio; `mmwave process` reads its files."
-        )
-    if radar.adc.reordered:
-        raise ConfigError(
-            "adc.reordered describes a file from TI's CLI, but the card never reorders. "
-            "Remove it from the radar."
-        )
-    protocol.fpga_payload(radar.adc)
-
-
-def _commands(radar: Radar, frames: int, experimental: bool) -> tuple[str, ...]:
-    from mmwave.firmware import cli_commands
-
-    identity.require_serial_cli(radar)
-    counted = frames if frames <= MAX_COUNTED_FRAMES else 0
-    return tuple(cli_commands(radar, frames=counted, experimental=experimental))
 
 
 def _warn(text: str) -> None:

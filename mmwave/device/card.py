@@ -170,8 +170,8 @@ class Card:
 
     def _is_card(self, sender: str) -> bool:
         card = self.connection.card
-        # On loopback, an emulator that sends from an unbound socket shows the host's address.
-        local = self.source is None and sender == self.connection.host
+        # On loopback, a stand-in that sends from an unbound socket shows an address of the host.
+        local = self.source is None and sender in (self.connection.host, "127.0.0.1")
         if sender in (card, self.source) or (local and IPv4Address(card).is_loopback):
             return True
         self._stranger = None if self.source else sender

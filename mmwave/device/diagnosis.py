@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from mmwave.device import identity, protocol
-from mmwave.device.capture import Capture, require_recordable
+from mmwave.device.capture import Capture
 from mmwave.device.card import Card
 from mmwave.device.connection import Connection, bind_udp
 from mmwave.device.datagrams import buffer_advice, enlarge_buffer
+from mmwave.device.planning import require_recordable
 from mmwave.errors import DeviceError, MmwaveError, MmwaveWarning
 from mmwave.waveform.radar import Radar
 

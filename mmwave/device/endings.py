@@ -1,9 +1,10 @@
 """What it means when the data stops."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from mmwave.device.messages import CaptureStats, Job
-from mmwave.device.protocol import PAYLOAD_BYTES, Status
+from mmwave.device.protocol import Status
 from mmwave.errors import DeviceError
 
 OVERFLOW = Status.DDR_FULL | Status.LVDS_BUFFER_FULL
@@ -25,8 +26,30 @@ def overflow_text(status: Status, frames: int) -> str:
     )
 
 
+def loss_texts(stats: CaptureStats, *, live: bool) -> Iterator[str]:
+    """What a finished capture missed. With `live`, also what its iterator was not given."""
+    if stats.damaged_frames:
+        yield (
+            f"Packets were lost: {stats.lost_bytes:,} bytes in {stats.damaged_frames} of "
+            f"{stats.frames} frames. They are zero-filled, and their chirps are flagged. "
+            "Run `mmwave doctor`, and plug the card straight into a gigabit port."
+        )
+    if live and stats.dropped_live_frames:
+        yield (
+            f"The loop over the frames was slower than the radar, and skipped "
+            f"{stats.dropped_live_frames} of {stats.frames}. Give `output` to record them all, or "
+            "`live_frames` to say how many may wait."
+        )
+
+
 def explain_silence(
-    job: Job, stats: CaptureStats, status: Status, *, card_answers: bool, radar_is_ours: bool
+    job: Job,
+    stats: CaptureStats,
+    status: Status,
+    *,
+    card_answers: bool,
+    radar_is_ours: bool,
+    ends_short: bool,
 ) -> Ending:
     """Tell a silent card from a silent radar, and either from the normal end of a run."""
     frame_bytes = job.radar.frame_bytes
@@ -46,7 +69,6 @@ def explain_silence(
             "frames after the overflow are shifted. Lower the data rate or the packet delay."
         )
     # The last packet of a run is short, so a run that ends in a full one has lost its end.
-    ends_short = stats.stream_bytes % PAYLOAD_BYTES != 0
     if rest and ends_short and Status.RECORDING_COMPLETE in status:
         return _failure(
             f"The data ended {progress} and {rest:,} bytes, but a frame of this radar is "

@@ -39,7 +39,7 @@ class Job:
     overwrite: bool
     sent: tuple[str, ...]
     live_frames: int
-    link_bit_s: float
+    packet_delay_us: float
     first_timeout_s: float
     timeout_s: float
 
@@ -67,6 +67,8 @@ class Signal(Enum):
     """From the receiver: it has set up its `Job`, or is listening."""
     DONE = auto()
     SILENT = auto()
+    ENDED = auto()
+    """Silence after a short packet, which is how the card ends a run."""
     CLOSED = auto()
 
 

@@ -24,6 +24,7 @@ WITNESSES = 3
 LEAP_BYTES = 16 * 2**20
 """A packet further ahead than this must be one that the radar has had the time to make."""
 MAX_HELD_BYTES = 32 * 2**20
+_LOOK_AHEAD = 64
 
 
 @dataclass(slots=True)
@@ -35,7 +36,8 @@ class Run:
     data: memoryview
     packets: int = 1
     arrived_s: float = 0.0
-    placed_before: int = 0
+    arrived_after: int = 0
+    """How many packets were placed or held when it came."""
 
     @property
     def end(self) -> int:
@@ -105,16 +107,21 @@ class Reassembler:
         self._began_s = self._moved_s = now_s
         self._last = Run(1, 0, memoryview(b""), 0)
         self._held: list[Run] = []
-        self._held_packets = self._held_bytes = 0
+        self._held_packets = self._held_bytes = self._payload_bytes = 0
 
     @property
     def in_order(self) -> bool:
         return not self._held
 
+    @property
+    def ends_short(self) -> bool:
+        """Whether the packet placed last was shorter than others, as the last of a run is."""
+        return len(self._last.data) < self._payload_bytes * self._last.packets
+
     def add(self, run: Run, now_s: float) -> None:
         position = self.framer.position
         run.offset = position + _signed(run.offset - position, COUNT_SPAN)
-        run.arrived_s, run.placed_before = now_s, self.packets
+        run.arrived_s, run.arrived_after = now_s, self.packets + self._held_packets
         frames_made = 1.1 * (now_s - self._began_s) / self._period_s + 2
         reach = max(position + LEAP_BYTES, frames_made * self.framer.frame_bytes)
         if not 0 <= run.offset <= reach:
@@ -134,23 +141,27 @@ class Reassembler:
             run, position = self._held[0], self.framer.position
             if run.end <= position:
                 self.late += self._release().packets
-            elif self.packets - run.placed_before > 4 * REORDER_PACKETS and run.packets == 1:
+            elif self.packets - run.arrived_after > 4 * REORDER_PACKETS + run.packets:
                 # No network delivers a packet this early; it is left over from another run.
                 self.strays += self._release().packets
-            elif run.offset > position and not (final or self._gap_is_due(run, now_s)):
+            elif (index := self._successor()) is not None:
+                self._place(self._release(index), now_s)
+            elif not (final or self._gap_is_due(run, now_s)):
                 return
-            elif self._is_believed(0):
+            elif self._is_believed(run):
                 self._place(self._release(), now_s)
-            elif final or run.offset > position or self._held_packets >= REORDER_PACKETS:
-                self.strays += self._release().packets
-            elif believed := next(filter(self._is_believed, self._rivals()), 0):
-                self._held.insert(0, self._held.pop(believed))
             else:
-                return
+                self.strays += self._release().packets
 
-    def _rivals(self) -> range:
-        """The other held runs that claim the next byte too."""
-        return range(1, bisect_right(self._held, self.framer.position, key=attrgetter("offset")))
+    def _successor(self) -> int | None:
+        """The held run that has the next byte, and the packet number to go with it."""
+        position = self.framer.position
+        for index, run in enumerate(islice(self._held, _LOOK_AHEAD)):
+            if run.offset > position:
+                break
+            if run.end > position and self._last.leads_to(run):
+                return index
+        return None
 
     def _gap_is_due(self, run: Run, now_s: float) -> bool:
         if self._held_bytes > MAX_HELD_BYTES:
@@ -160,12 +171,11 @@ class Reassembler:
         waited_s = now_s - max(run.arrived_s, self._moved_s)
         return self._held_packets >= WITNESSES and waited_s > PATIENCE_S + self._period_s
 
-    def _is_believed(self, index: int) -> bool:
-        run = self._held[index]
+    def _is_believed(self, run: Run) -> bool:
         near = run.offset - self.framer.position <= REORDER_PACKETS * MAX_PAYLOAD_BYTES
         if near and self._last.leads_to(run):
             return True
-        later = islice(self._held, index + 1, index + 64)
+        later = islice(self._held, 1, _LOOK_AHEAD)
         fitting = (other for other in later if other.offset >= run.end and run.leads_to(other))
         return run.packets + sum(other.packets for other in fitting) >= WITNESSES
 
@@ -178,8 +188,8 @@ class Reassembler:
         if run.packets >= WITNESSES or (run.offset == before.end and before.leads_to(run)):
             self.heard_s = now_s
 
-    def _release(self) -> Run:
-        run = self._held.pop(0)
+    def _release(self, index: int = 0) -> Run:
+        run = self._held.pop(index)
         self._held_packets -= run.packets
         self._held_bytes -= len(run.data)
         return run
@@ -196,27 +206,31 @@ class Reassembler:
         repeated = run.packets * (len(run.data) - len(fresh)) // len(run.data)
         self.packets, self.late = self.packets + run.packets - repeated, self.late + repeated
         self._last, self._moved_s = run, max(self._moved_s, run.arrived_s)
+        self._payload_bytes = max(self._payload_bytes, len(run.data) // run.packets)
 
 
 class ShiftWatch:
     """Notices frames that do not begin where the byte count says.
 
-    The stream pauses between frames, within one packet before a frame's end. Pauses that keep
+    The stream pauses between frames, within one packet of a frame's end. Pauses that keep
     coming at one other place mean that bytes went uncounted.
     """
 
     def __init__(self, frame_bytes: int) -> None:
         self._frame_bytes = frame_bytes
-        self._position = self._streak = 0
+        self._place = self._frame = self._streak = 0
 
     def pause(self, position: int) -> bool:
         """Note a pause after `position` bytes. True once it shows a shift."""
-        step, self._position = position - self._position, position
-        if -position % self._frame_bytes < MAX_PAYLOAD_BYTES:
+        frame, place = divmod(position, self._frame_bytes)
+        if abs(_signed(place, self._frame_bytes)) < MAX_PAYLOAD_BYTES:
             self._streak = 0
-        elif abs(step - self._frame_bytes) < MAX_PAYLOAD_BYTES:
-            self._streak += 1
-        return self._streak >= WITNESSES
+        elif self._streak and abs(place - self._place) < MAX_PAYLOAD_BYTES:
+            self._streak += frame > self._frame
+            self._frame = frame
+        elif not self._streak or frame > self._frame + 1:
+            self._place, self._frame, self._streak = place, frame, 1
+        return self._streak > WITNESSES
 
 
 def _signed(difference: int, span: int) -> int:

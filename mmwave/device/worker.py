@@ -8,6 +8,7 @@ import os
 import pickle
 import select
 import signal
+import socket
 import sys
 import threading
 import time
@@ -19,18 +20,20 @@ from typing import BinaryIO
 from mmwave.device.connection import bind_udp
 from mmwave.device.datagrams import BATCH, buffer_advice, enlarge_buffer, open_reader
 from mmwave.device.messages import CaptureStats, Job, Listen, Signal, Stop
+from mmwave.device.protocol import link_rate_bit_s
 from mmwave.device.reassembly import Framer, RawFrame, Reassembler, ShiftWatch
 from mmwave.errors import MmwaveError, MmwaveWarning, RecordingError
 from mmwave.recording.manifest import DATA_NAME
 from mmwave.recording.writer import RecordingWriter
 
-MAX_BACKLOG_BYTES = 192 * 2**20
+MAX_BACKLOG_BYTES = 160 * 2**20
 """What may wait for a disk that stalls."""
 _PAUSE_S = 0.005
 _IDLE_S = 0.02
 _REPORT_S = 0.1
 _DRAIN_LIMIT_S = 5.0
-_ORPHAN_GRACE_S = 0.5
+_ORPHAN_GRACE_S = 5.0
+"""Without its parent, it ends once the recording is closed, or after this if the disk hangs."""
 
 
 class Recorder:
@@ -88,19 +91,25 @@ class Recorder:
 class Worker:
     """Receives until it is told to `Stop`. It takes `orders`, and puts its news in `outbox`."""
 
-    def __init__(self, job: Job, orders: SimpleQueue[object], outbox: SimpleQueue[object]) -> None:
-        self._job, self._orders, self._outbox = job, orders, outbox
-        self._socket = bind_udp(job.host, job.port)
-        granted = enlarge_buffer(self._socket)
-        if advice := buffer_advice(granted, job.link_bit_s):
+    def __init__(
+        self,
+        job: Job,
+        sock: socket.socket,
+        orders: SimpleQueue[object],
+        outbox: SimpleQueue[object],
+    ) -> None:
+        self._job, self._socket, self._orders, self._outbox = job, sock, orders, outbox
+        granted, link_bit_s = enlarge_buffer(sock), link_rate_bit_s(job.packet_delay_us)
+        if advice := buffer_advice(granted, link_bit_s):
             outbox.put(MmwaveWarning(advice))
         # Napping lets packets gather into batches, which takes far less of the processor.
-        self._nap_s = min(0.003, 8 * granted / job.link_bit_s / 16)
+        self._nap_s = min(0.003, 8 * granted / link_bit_s / 16)
         self._reader = open_reader(self._socket)
         self._recorder = Recorder(job) if job.output else None
         self._framer = Framer(job.radar.frame_bytes, job.frames, self._deliver)
         self._stream = Reassembler(self._framer, job.radar.frame_period_s, time.monotonic())
-        self._shift: ShiftWatch | None = ShiftWatch(job.radar.frame_bytes)
+        self._shift = ShiftWatch(job.radar.frame_bytes)
+        self._doubt: str | None = None
         self._live: deque[RawFrame] = deque()
         self._source: str | None = None
         self._radar_started_s: float | None = None
@@ -135,7 +144,7 @@ class Worker:
         while select.select([self._socket], [], [], _IDLE_S)[0] and time.monotonic() < deadline:
             # Other senders must not keep the drain going.
             count = self._reader.receive(source)
-            if count < BATCH and not list(self._reader.runs(count)):
+            if not count or (count < BATCH and not list(self._reader.runs(count))):
                 break
         self._reader.strays = 0
         self._source = source
@@ -154,7 +163,11 @@ class Worker:
             self._stream.advance(now_s, final=True)
             self._source = None
             self._report(now_s)
-            self._outbox.put(Signal.DONE if end is Signal.SILENT and self._framer.done else end)
+            if end is Signal.SILENT and self._framer.done:
+                end = Signal.DONE
+            elif end is Signal.SILENT and self._stream.ends_short:
+                end = Signal.ENDED
+            self._outbox.put(end)
         elif now_s - self._reported_s > _REPORT_S:
             self._report(now_s)
         if 0 < count < BATCH:
@@ -169,15 +182,13 @@ class Worker:
 
     def _watch_for_shift(self) -> None:
         position = self._framer.position
-        if self._shift and self._stream.in_order and self._shift.pause(position):
-            self._shift = None
-            self._outbox.put(
-                MmwaveWarning(
-                    f"The data keeps pausing {position % self._framer.frame_bytes:,} bytes into "
-                    "a frame, and not between frames, so the frames are probably shifted. Stop "
-                    "the radar, capture again, and start the radar only once the card is armed."
-                )
+        if not self._doubt and self._stream.in_order and self._shift.pause(position):
+            self._doubt = (
+                f"The data keeps pausing {position % self._framer.frame_bytes:,} bytes into "
+                "a frame, and not between frames, so the frames are probably shifted. Stop "
+                "the radar, capture again, and start the radar only once the card is armed."
             )
+            self._outbox.put(MmwaveWarning(self._doubt))
 
     def _end(self, now_s: float, caught_up: bool) -> Signal | MmwaveError | None:
         if self._recorder and self._recorder.failure:
@@ -229,7 +240,7 @@ class Worker:
             self._framer.extend(-self._framer.position % self._framer.frame_bytes, None)
         self._report(time.monotonic())
         if self._recorder:
-            self._recorder.close(order.reason)
+            self._recorder.close(" ".join(filter(None, (order.reason, self._doubt))) or None)
             if self._recorder.failure:
                 self._outbox.put(self._recorder.failure)
         while self._live:
@@ -243,20 +254,11 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     inward, outward, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     orders: SimpleQueue[object] = SimpleQueue()
-    outbox: SimpleQueue[object] = SimpleQueue()
+    orphaned = threading.Event()
+    threading.Thread(target=_watch_parent, args=(orders, orphaned), daemon=True).start()
     status = 1
     try:
-        job = pickle.load(inward)
-        sender = threading.Thread(target=_send_all, args=(outbox, outward), daemon=True)
-        sender.start()
-        threading.Thread(target=_take_orders, args=(inward, orders), daemon=True).start()
-        threading.Thread(target=_watch_parent, args=(orders,), daemon=True).start()
-        try:
-            Worker(job, orders, outbox).run()
-        except MmwaveError as error:
-            outbox.put(error)
-        outbox.put(Signal.CLOSED)
-        sender.join()
+        serve(inward, outward, orders, orphaned)
         status = 0
     except (EOFError, pickle.UnpicklingError):
         pass
@@ -264,6 +266,24 @@ def main() -> None:
         sys.excepthook(*sys.exc_info())
     # A normal exit would wait for standard input, which a thread is reading.
     os._exit(status)
+
+
+def serve(
+    inward: BinaryIO, outward: BinaryIO, orders: SimpleQueue[object], orphaned: threading.Event
+) -> None:
+    """Do the job that `inward` begins with. `orphaned` is set if that stream ends."""
+    job = pickle.load(inward)
+    outbox: SimpleQueue[object] = SimpleQueue()
+    sender = threading.Thread(target=_send_all, args=(outbox, outward), daemon=True)
+    sender.start()
+    threading.Thread(target=_take_orders, args=(inward, orders, orphaned), daemon=True).start()
+    try:
+        with bind_udp(job.host, job.port) as sock:
+            Worker(job, sock, orders, outbox).run()
+    except MmwaveError as error:
+        outbox.put(error)
+    outbox.put(Signal.CLOSED)
+    sender.join()
 
 
 def _send_all(outbox: SimpleQueue[object], stream: BinaryIO) -> None:
@@ -275,22 +295,18 @@ def _send_all(outbox: SimpleQueue[object], stream: BinaryIO) -> None:
             stream.flush()
 
 
-def _take_orders(stream: BinaryIO, orders: SimpleQueue[object]) -> None:
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
+def _take_orders(stream: BinaryIO, orders: SimpleQueue[object], orphaned: threading.Event) -> None:
+    with suppress(EOFError, OSError, pickle.UnpicklingError), stream:
         while True:
             orders.put(pickle.load(stream))
-    _leave(orders)
+    orphaned.set()
 
 
-def _watch_parent(orders: SimpleQueue[object]) -> None:
+def _watch_parent(orders: SimpleQueue[object], orphaned: threading.Event) -> None:
     # The pipe stays open after the parent's death if the parent had forked.
     parent = int(sys.argv[1]) if os.name == "posix" else os.getppid()
-    while os.getppid() == parent:
-        time.sleep(_REPORT_S)
-    _leave(orders)
-
-
-def _leave(orders: SimpleQueue[object]) -> None:
+    while os.getppid() == parent and not orphaned.wait(_REPORT_S):
+        pass
     orders.put(Stop("the capturing program was killed"))
     time.sleep(_ORPHAN_GRACE_S)
     os._exit(1)

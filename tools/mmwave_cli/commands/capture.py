@@ -1,6 +1,8 @@
 """`mmwave capture`"""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,7 +56,7 @@ def run(
       mmwave capture --radar awr1843-ddma --frames 100 -o run-02 --no-radar
       mmwave capture --radar awr1843-ddma --frames 10 -o run-03 --sim scene.toml
     """
-    from mmwave import Radar
+    from mmwave import MmwaveError, Radar
     from mmwave_cli.summary import radar_rows
 
     loaded = Radar.load(radar, board=board, firmware=firmware)
@@ -95,6 +97,10 @@ def run(
                 capture.stop("interrupted" if frames else None)
     except KeyboardInterrupt:
         interrupted = True
+    except MmwaveError:
+        if capture and capture.stats.frames:
+            _report_kept(output)
+        raise
     if interrupted:
         console.say("Interrupted.")
     recorded = capture.stats.frames if capture else 0
@@ -113,6 +119,14 @@ def _arrivals(capture: "Capture") -> Iterator[int]:
         ended = capture.wait(0.1)
         before, seen = seen, capture.stats.frames
         yield from range(before, seen)
+
+
+def _report_kept(output: Path) -> None:
+    from mmwave import RecordingError, open_frames
+
+    quiet = warnings.catch_warnings(action="ignore")
+    with suppress(RecordingError), quiet, open_frames(output) as recording:
+        console.say(f"Kept the {len(recording)} frames so far in {output}.")
 
 
 def _report(stats: "CaptureStats", output: Path) -> None:
