@@ -22,7 +22,7 @@ class PeakImage(AxesImage):
         seen, levels = Bbox.intersection(whole, self.axes.bbox), self.get_array()
         if seen is None or levels is None:
             return None, 0, 0, None
-        x0, y0, x1, y1 = np.rint(seen.extents * magnification).astype(int)
+        x0, y0, x1, y1 = np.rint(np.multiply(seen.extents, magnification)).astype(int)
         if x1 <= x0 or y1 <= y0:
             return None, 0, 0, None
         x, y = np.arange(x0, x1 + 1), np.arange(y0, y1 + 1)

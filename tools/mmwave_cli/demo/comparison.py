@@ -1,0 +1,39 @@
+"""The demo's picture: each scheme's map, above its points and the truth."""
+
+from pathlib import Path
+
+from mmwave import Frame
+from mmwave_cli.plots import plot_range_doppler, style
+from processing import Processor
+from sim_backend import Scene
+
+
+def draw_comparison(path: Path, scene: Scene, results: list[tuple[Processor, Frame]]) -> None:
+    """`results` has frame 0 of each scheme."""
+    figure = style.new_figure(13, 7.4)
+    figure.suptitle("One simulated road under three schemes")
+    columns = figure.subplots(2, len(results), squeeze=False).T
+    truth = [t.velocity_m_s for t in scene.targets], [t.range_m for t in scene.targets]
+    for (upper, lower), (processor, frame) in zip(columns, results, strict=True):
+        radar, points = frame.radar, processor.points(frame)
+        plot_range_doppler(upper, processor, frame)
+        upper.set_title(radar.mimo["scheme"].upper(), fontweight="bold", y=1.07)
+        reach, edge = radar.max_velocity_m_s, 1.1 * radar.extended_max_velocity_m_s
+        lower.axvspan(-reach, reach, color="C0", alpha=0.1, lw=0, label="Velocities measured")
+        lower.plot(*truth, "k+", markersize=9, label="Truth")
+        found = points["velocity_m_s"], points["range_m"]
+        lower.plot(*found, "o", color=style.MARK, fillstyle="none", ms=10, label="Estimate")
+        lower.set(xlim=(-edge, edge), ylim=(0, radar.max_range_m))
+        lower.set(xlabel=style.VELOCITY, ylabel=style.RANGE)
+    for target in scene.targets:
+        columns[0, 1].annotate(
+            target.name,
+            (target.velocity_m_s, target.range_m),
+            (0, 7),
+            textcoords="offset points",
+            ha="left" if target.velocity_m_s < -15 else "center",
+            fontsize="small",
+        )
+    handles, labels = columns[0, 1].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(path, format="png")
