@@ -5,7 +5,7 @@ TX plays which row shows only in the phase across the array, so that is weighed 
 """
 
 from collections.abc import Iterator
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +16,16 @@ from mmwave.waveform.calibration import mirrored, same_code
 from mmwave.waveform.codes import Code
 from mmwave.waveform.radar import Radar
 from processing.calibration.channels import demodulate, separates_tx, share_outside, weights_over
-from processing.calibration.directions import Sky, plane_wave_score
+from processing.calibration.directions import AIM_TOLERANCE, Aim, Sky, plane_wave_score
 from processing.calibration.reflector import Complexes, Floats, Reflector
 
-SURE = np.log(1000)
-"""The log odds at which another order replaces the stated one."""
-LIKELY = np.log(20)
 _MAX_OUTSIDE = 0.1
 _EVERY_ORDER_UP_TO = 5
-_USUAL_ERROR = np.radians(6.0)
+_USUAL_ERROR = np.radians(4.0)
 """However well an order fits, the odds allow for antennas that are this far out of phase."""
 _USUAL_MISFIT = 0.05
-_WRONG_DIRECTION = 0.01
-"""The chance that the reflector is not where it is said to be."""
+_ROUGHLY, _NOT_LEVEL, _NOT_AS_SAID = np.log([0.2, 0.05, 0.003])
+"""The log chances of a careless aim, an unmentioned elevation, and a wrong aim."""
 
 
 class Candidate(NamedTuple):
@@ -103,12 +100,18 @@ def codes_that_fit(radar: Radar, reflector: Reflector) -> list[Code]:
 
 
 def rank_orders(
-    radar: Radar, choices: list[Code], reflector: Reflector, near: Sky, anywhere: Sky
+    radar: Radar, choices: list[Code], reflector: Reflector, aim: Aim
 ) -> list[Candidate]:
-    """Each choice in each order, with the log odds for it against the first.
-
-    `near` holds the directions that the reflector is said to have.
-    """
+    """Each choice in each order, with the log odds for it against the first."""
+    anywhere = Sky(radar)
+    level = aim.azimuth, aim.elevation or 0.0
+    skies = [
+        (Sky(radar, *level, AIM_TOLERANCE / 4), 0),
+        (Sky(radar, *level, AIM_TOLERANCE), _ROUGHLY),
+    ]
+    if aim.elevation is None:
+        skies.append((Sky(radar, *aim, AIM_TOLERANCE), _NOT_LEVEL))
+    skies.append((anywhere, _NOT_AS_SAID))
     echo = reflector.snapshot * radar.rx_signs
     candidates: list[Candidate] = []
     for choice in choices:
@@ -126,17 +129,38 @@ def rank_orders(
             score = plane_wave_score(echo, weights[order])
             _, fit = anywhere.best(score)
             if separable:
-                as_said, elsewhere = (_by_phases(sky, tx[order], rx) for sky in (near, anywhere))
+                terms = [_by_phases(sky, tx[order], rx) + chance for sky, chance in skies]
                 scene = sum(_by_fit(anywhere.best(plane_wave_score(c[order]))[1]) for c in cells)
             else:
-                as_said, elsewhere = (4 * _by_fit(f) for f in (near.best(score)[1], fit))
+                terms = [4 * _by_fit(sky.best(score)[1]) + chance for sky, chance in skies]
                 scene = 0.0
-            log_odds = np.logaddexp(as_said, elsewhere + np.log(_WRONG_DIRECTION)) + scene
+            log_odds = np.logaddexp.reduce(terms) + scene
             turns, gains = ([rows[n] for n in order] for rows in (choice.turns, choice.gains))
             code = Code.from_rows(choice.tx, turns, gains)
             if not any(code == candidate.code for candidate in candidates):
                 candidates.append(Candidate(code, float(log_odds), fit))
     return [c._replace(log_odds=c.log_odds - candidates[0].log_odds) for c in candidates]
+
+
+def telling_direction(radar: Radar) -> tuple[int, int]:
+    """The azimuth and elevation, in degrees, at which every wrong order fits worst.
+
+    A reflector straight ahead gives all TX one phase, and each array has other blind angles.
+    """
+    tx, rx = radar.tx_wavelengths * (1, -1), radar.rx_wavelengths * (1, -1)
+    orders = np.array(list(_orders(len(tx)))[1:])
+    errors = AIM_TOLERANCE * np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 11)])).reshape(2, -1)
+    tx_errors = np.exp(-2j * np.pi * tx @ errors)
+    rx_aligned = np.abs(np.exp(2j * np.pi * rx @ errors).sum(axis=0))
+
+    def misfit(degrees: tuple[int, int]) -> float:
+        azimuth, elevation = np.radians(degrees)
+        phases = np.exp(2j * np.pi * tx @ [np.sin(azimuth) * np.cos(elevation), np.sin(elevation)])
+        aligned = np.abs((phases[orders] * phases.conj()) @ tx_errors) + rx_aligned
+        # Antennas are best near the axis, and a level reflector is the easiest to place.
+        return (len(tx) + len(rx) - aligned.max()) / (1 + abs(azimuth) + 6 * abs(elevation))
+
+    return max(product(range(31), range(0, 31, 5)), key=misfit)
 
 
 def _by_phases(sky: Sky, tx: Complexes, rx: Complexes) -> float:

@@ -9,6 +9,8 @@ from mmwave.errors import ConfigError
 from mmwave.waveform.radar import Radar
 from processing.calibration.reflector import Complexes, Floats
 
+AIM_TOLERANCE = np.radians(5.0)
+"""How far channel errors and a careless aim may move the reflector from its given direction."""
 _POINTS_PER_BEAM = 6
 _MAX_GRID = 2**24
 _ZOOMS = 5
@@ -23,6 +25,13 @@ class Direction(NamedTuple):
 
     azimuth: float
     elevation: float
+
+
+class Aim(NamedTuple):
+    """What the user said of the reflector's direction, in radians."""
+
+    azimuth: float | None
+    elevation: float | None
 
 
 class Sky:

@@ -15,13 +15,11 @@ from mmwave.waveform.codes import Code
 from mmwave.waveform.radar import Radar
 from processing.calibration import channels as solve
 from processing.calibration import code_search
-from processing.calibration.directions import Sky
+from processing.calibration.directions import Aim, Sky
 from processing.calibration.reflector import Complexes, Reflector, find_reflector
 from processing.calibration.remarks import Remarks
 from processing.calibration.verdict import judge
 from processing.calibration.wavefront import (
-    AIM_TOLERANCE,
-    Aim,
     check_levels,
     find_wavefront,
     mixed_share,
@@ -65,10 +63,7 @@ def calibrate(
     weights = solve.weights_over(choices[0], len(reflector.snapshot))
     if separable := solve.separates_tx(weights):
         require_every_antenna(radar, solve.demodulate(weights, reflector.snapshot))
-    near = Sky(radar, *aim, AIM_TOLERANCE)
-    verdict = judge(
-        radar, code_search.rank_orders(radar, choices, reflector, near, anywhere), remarks
-    )
+    verdict = judge(radar, code_search.rank_orders(radar, choices, reflector, aim), remarks)
     weights = solve.weights_over(verdict.code, len(reflector.snapshot))
     wavefront = find_wavefront(radar, weights, reflector, aim, remarks)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from mmwave.errors import RecordingError
+
 
 @dataclass
 class Remarks:
@@ -11,3 +13,7 @@ class Remarks:
     """Why the calibration itself may be wrong."""
     notes: list[str] = field(default_factory=list)
     """What was assumed, and what this capture cannot show."""
+
+    def refusal(self, text: str) -> RecordingError:
+        """An error that carries what was noticed before it, as that may be its cause."""
+        return RecordingError("\n".join([text, *self.faults, *self.doubts]))

@@ -1,22 +1,27 @@
 """The code that a calibration goes on with, and how to correct radar.toml if it is another."""
 
+import math
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from mmwave.waveform.calibration import mirrored, same_code
 from mmwave.waveform.codes import Code
 from mmwave.waveform.radar import Radar
-from processing.calibration.code_search import LIKELY, SURE, Candidate, band_code, bands_of
+from processing.calibration.code_search import (
+    Candidate,
+    band_code,
+    bands_of,
+    telling_direction,
+)
 from processing.calibration.remarks import Remarks
 
 State = Literal["right", "wrong", "untested"]
 
+_SURE_ODDS = 100
+"""Another order replaces the stated one at these odds, times the number of orders tried."""
+_LIKELY = math.log(20)
 _LEAST_FIT = 0.75
 """An order that fits a plane wave worse than this is only the best of bad ones."""
-_TEST_ORDER = (
-    "To test the order, put the reflector about 10 degrees to one side (and 10 up, if TX lie "
-    "above each other), and give its azimuth and elevation."
-)
 
 
 class Verdict(NamedTuple):
@@ -29,9 +34,10 @@ def judge(radar: Radar, candidates: list[Candidate], remarks: Remarks) -> Verdic
     """The first candidate holds unless the odds for another are overwhelming."""
     stated, mirror = radar.code, mirrored(radar.code)
     best = max(candidates, key=lambda candidate: candidate.log_odds)
-    chosen = best if best.log_odds > SURE and best.fit > _LEAST_FIT else candidates[0]
+    sure = best.log_odds > math.log(_SURE_ODDS * len(candidates))
+    chosen = best if sure and best.fit > _LEAST_FIT else candidates[0]
     code = chosen.code
-    rivals = [c for c in candidates if c is not chosen and c.log_odds > chosen.log_odds - LIKELY]
+    rivals = [c for c in candidates if c is not chosen and c.log_odds > chosen.log_odds - _LIKELY]
 
     sign = _sign_of(code, stated)
     in_order = same_code(code, mirror if sign == "wrong" else stated)
@@ -41,21 +47,21 @@ def judge(radar: Radar, candidates: list[Candidate], remarks: Remarks) -> Verdic
 
     if not same_code(code, stated):
         remarks.faults.append(_fault(radar, code))
-    if best.log_odds > chosen.log_odds + LIKELY:
+    if best.log_odds > chosen.log_odds + _LIKELY:
         remarks.doubts.append(
             f"The TX order may be wrong: the echo fits better (plane-wave fit {best.fit:.2f}, "
             f"against {chosen.fit:.2f}) with {_keys(radar, best.code)}, but channel errors could "
-            f"do that too, so that order is not used. {_TEST_ORDER}"
+            f"do that too, so that order is not used. {_how_to_test(radar)}"
         )
     elif rivals and not in_order:
         remarks.doubts.append(
             f"The TX order is a best guess: {_keys(radar, rivals[0].code)} fits almost as well. "
-            f"{_TEST_ORDER}"
+            f"{_how_to_test(radar)}"
         )
     elif rivals:
         remarks.notes.append(
             f"This capture cannot show the TX order: {len(rivals)} other order(s) fit it about as "
-            f"well, so the stated one is kept. {_TEST_ORDER}"
+            f"well, so the stated one is kept. {_how_to_test(radar)}"
         )
     if same_code(stated, mirror):
         remarks.notes.append(
@@ -63,6 +69,14 @@ def judge(radar: Radar, candidates: list[Candidate], remarks: Remarks) -> Verdic
             "DDMA with an empty band can."
         )
     return Verdict(code, sign, order)
+
+
+def _how_to_test(radar: Radar) -> str:
+    azimuth, elevation = telling_direction(radar)
+    return (
+        f"These antennas show the order best with the reflector at azimuth {azimuth} and "
+        f"elevation {elevation} degrees, and both given."
+    )
 
 
 def _sign_of(code: Code, stated: Code) -> State:

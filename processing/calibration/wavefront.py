@@ -6,23 +6,14 @@ import numpy as np
 
 from mmwave.errors import RecordingError
 from mmwave.waveform.radar import Radar
-from processing.calibration.directions import Direction, Sky, plane_wave_score
+from processing.calibration.directions import AIM_TOLERANCE, Aim, Direction, Sky, plane_wave_score
 from processing.calibration.reflector import Complexes, Reflector
 from processing.calibration.remarks import Remarks
 
-AIM_TOLERANCE = np.radians(5.0)
-"""How far channel errors and a careless aim may move the reflector from its given direction."""
 _MAX_MIXED, _DOUBTFUL_MIXED = 0.12, 0.05
 """A real AWR2944EVM in a room shows 0.026."""
 _DEAD_DB, _UNEVEN_DB = -20, 6
 _ALONE = "Keep other objects away from the reflector's range, or give the range of another one."
-
-
-class Aim(NamedTuple):
-    """What the user said of the reflector's direction, in radians."""
-
-    azimuth: float | None
-    elevation: float | None
 
 
 class Wavefront(NamedTuple):
@@ -64,15 +55,15 @@ def find_wavefront(
         text = (
             f"The reflector is seen at {shown} degrees, far from the direction that was given. "
             "Azimuth is positive to the right, looking out from the radar, and elevation upward. "
-            "Check those signs, and that the board is not upside down."
+            "Check those signs, the TX order, and that the board is not upside down."
         )
         if fit_near < 0.6 * fit:
-            raise RecordingError(text)
+            raise remarks.refusal(text)
         remarks.doubts.append(text)
     poor = f"The echo fits a plane wave to only {fit:.2f}"
     causes = f"Check the board's name and the TX order. {_ALONE}"
     if unknown and fit < 0.6:
-        raise RecordingError(
+        raise remarks.refusal(
             f"{poor}, so its direction cannot be measured. If the channels are that far out of "
             f"phase, as on a cascade, give its {' and '.join(unknown)}. {causes}"
         )
