@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns errors and warnings into plain messages."""
 
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -69,6 +70,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
+    # Our matrices are small, and BLAS's idle threads would spin on the cores that frames need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

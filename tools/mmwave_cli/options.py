@@ -21,3 +21,9 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an e
 InputArgument = Annotated[
     Path, typer.Argument(metavar="INPUT", help="A recording's folder, or a capture file.")
 ]
+SkipBytesOption = Annotated[
+    int,
+    typer.Option(
+        "--skip-bytes", help="Bytes of samples before the first frame; if negative, bytes missing."
+    ),
+]

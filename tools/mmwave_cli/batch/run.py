@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mmwave import ConfigError, open_frames
-from mmwave.recording import check_samples
+from mmwave.recording import check_clipping, check_samples
 from mmwave_cli import console
 from mmwave_cli.batch.job import Job, Selection, select_frames
 from mmwave_cli.batch.outputs import rehearse
@@ -85,7 +85,7 @@ class _Run:
         console.say_table([("Input", str(path)), *radar_rows(radar)])
         for note in dict.fromkeys((*source.notes, *radar.notes, *processor.notes)):
             console.say(f"Note: {note}")
-        self.warnings = check_samples(source)
+        self.warnings = check_samples(source) + check_clipping(source)
         for text in self.warnings:
             console.warn(text)
 

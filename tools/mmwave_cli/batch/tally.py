@@ -30,6 +30,7 @@ class Tally:
         for flag, meaning in (
             (Flag.FOLD_DOUBT, "another velocity fits almost as well"),
             (Flag.SHARED_CELL, "separated from another target in the same cell"),
+            (Flag.BEAMFORMED, "the angle method did not resolve them"),
         ):
             if count := self._by_flags[np.arange(len(self._by_flags)) & flag > 0].sum():
                 console.say(f"{count:,} flagged {flag_names(flag)}: {meaning}.")
@@ -46,5 +47,5 @@ class Tally:
                 f"{point[name]:z{len(name)}.{digits}f}".replace("nan", "  -")
                 for name, digits in _COLUMNS.items()
             )
-            rows.append([*numbers, flag_names(point["flags"])])
+            rows.append([*numbers, flag_names(int(point["flags"]))])
         console.say_table(rows, indent="  ")

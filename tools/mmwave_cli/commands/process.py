@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption
+from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption, SkipBytesOption
 from mmwave_cli.settings import Choices, with_choices
 
 
@@ -38,9 +38,7 @@ def run(
     frames: Annotated[
         int | None, typer.Option("--frames", min=1, help="How many frames.  [default: all]")
     ] = None,
-    skip_bytes: Annotated[
-        int, typer.Option("--skip-bytes", help="Bytes of samples before the first frame.")
-    ] = 0,
+    skip_bytes: SkipBytesOption = 0,
     skip_lost: Annotated[
         bool, typer.Option("--skip-lost", help="Leave out frames with lost data, not flag them.")
     ] = False,
