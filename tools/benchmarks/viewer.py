@@ -53,7 +53,7 @@ def main() -> None:
     except NoWindow as reason:
         print(f"{reason} Drawing into memory only.")
         figure, has_window = new_figure(*SIZE_IN), False
-    dashboard = Dashboard(figure, Processor(radar))
+    dashboard = Dashboard(figure, Processor(radar), frames=len(frames))
     player = StoredPlayer(dashboard, frames, range(len(frames)))
     window = Window(player) if has_window else None
 

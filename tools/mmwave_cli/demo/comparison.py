@@ -3,9 +3,12 @@
 from pathlib import Path
 
 from mmwave import Frame
+from mmwave_cli.demo.truth import FOLDED, judge
 from mmwave_cli.plots import plot_range_doppler, style
 from processing import Processor
 from sim_backend import Scene
+
+_ARROW = {"arrowstyle": "->", "color": "0.5", "shrinkA": 6, "shrinkB": 6}
 
 
 def draw_comparison(path: Path, scene: Scene, results: list[tuple[Processor, Frame]]) -> None:
@@ -19,17 +22,25 @@ def draw_comparison(path: Path, scene: Scene, results: list[tuple[Processor, Fra
         plot_range_doppler(upper, processor, frame)
         upper.set_title(radar.mimo["scheme"].upper(), fontweight="bold", y=1.07)
         reach, edge = radar.max_velocity_m_s, 1.1 * radar.extended_max_velocity_m_s
-        lower.axvspan(-reach, reach, color="C0", alpha=0.1, lw=0, label="Velocities measured")
+        lower.axvspan(-reach, reach, color="C0", alpha=0.1, lw=0, label="Measured without folding")
         lower.plot(*truth, "k+", markersize=9, label="Truth")
+        for target in scene.targets:
+            verdict, own = judge(radar, target, points, 0.0)
+            if verdict == FOLDED:
+                ends = (
+                    (points["velocity_m_s"][own], target.range_m),
+                    (target.velocity_m_s, target.range_m),
+                )
+                lower.annotate("", *ends, arrowprops=_ARROW)
         found = points["velocity_m_s"], points["range_m"]
         lower.plot(*found, "o", color=style.MARK, fillstyle="none", ms=10, label="Estimate")
         lower.set(xlim=(-edge, edge), ylim=(0, radar.max_range_m))
         lower.set(xlabel=style.VELOCITY, ylabel=style.RANGE)
     for target in scene.targets:
-        columns[0, 1].annotate(
+        columns[1, 1].annotate(
             target.name,
             (target.velocity_m_s, target.range_m),
-            (0, 7),
+            (0, 8),
             textcoords="offset points",
             ha="left" if target.velocity_m_s < -15 else "center",
             fontsize="small",

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Arc
 from numpy.typing import NDArray
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 _LEAST_TOP_DB = 30
 _BEAM_NOISE_DB = 10
 """The best of many beams finds this much in noise alone."""
-_MAX_BAND_LABELS = 12
+_MAX_BANDS = 20
+_MAX_SPELT_BANDS = 8
 
 
 class Panel:
@@ -71,7 +73,7 @@ class ProfilePanel(Panel):
         super().__init__(ax)
         self._imager = imager
         (self._line,) = ax.plot(imager.range_m, np.zeros_like(imager.range_m), lw=1)
-        (self._marks,) = ax.plot([], [], "o", color=style.MARK, fillstyle="none")
+        self._marks = _circles(ax)
         self.artists += [self._line, self._marks]
         ax.set(title=f"Range profile ({lacking})", xlabel=style.RANGE, ylabel=style.OVER_NOISE)
         ax.set(xlim=range_limits(imager), ylim=(-10, self.top_db + 5))
@@ -110,12 +112,12 @@ class RangeDopplerPanel(HeatMap):
         ax.set(title="Range-Doppler", ylabel=style.RANGE, ylim=range_limits(imager))
         ax.set_xlabel(style.VELOCITY if self._is_folded else style.DOPPLER)
 
-        banded = has_band.all() and len(radar.tx) > 1
-        self._offsets_m_s = lines_m_s[shares.argmax(axis=1)] if banded else np.zeros(0)
-        if len(set(self._offsets_m_s)) > 1:
+        offsets_m_s = lines_m_s[shares.argmax(axis=1)]
+        self._offsets_m_s = offsets_m_s if has_band.all() and offsets_m_s.any() else np.zeros(0)
+        if self._offsets_m_s.size:
             self._mark_bands(radar.tx, 2 * radar.extended_max_velocity_m_s / grid.period)
-        (self._copies,) = ax.plot([], [], "s", color="white", fillstyle="none", ms=6, mew=0.5)
-        (self._marks,) = ax.plot([], [], "o", color=style.MARK, fillstyle="none", markersize=10)
+        (self._copies,) = ax.plot([], [], "s", color="white", fillstyle="none", mew=0.5)
+        self._marks = _circles(ax)
         self.artists += [self._copies, self._marks]
 
     def show(self, maps: "RangeDoppler", points: Points) -> None:
@@ -125,6 +127,8 @@ class RangeDopplerPanel(HeatMap):
         self._marks.set_data(self._wrapped(velocity_m_s), ranges_m)
         copies = self._wrapped(velocity_m_s[:, None] + self._offsets_m_s)
         self._copies.set_data(copies.ravel(), np.repeat(ranges_m, copies.shape[1]))
+        self._marks.set_markersize(_mark_size(points))
+        self._copies.set_markersize(0.6 * _mark_size(points))
 
     def _wrapped(self, velocity_m_s: NDArray[Any]) -> NDArray[Any]:
         return (velocity_m_s - self._left) % self._span + self._left
@@ -132,14 +136,17 @@ class RangeDopplerPanel(HeatMap):
     def _mark_bands(self, tx: tuple[int, ...], width_m_s: float) -> None:
         """Name each band after the TX whose echo of a static target lies in its middle."""
         count = round(self._span / width_m_s)
-        if count > _MAX_BAND_LABELS:
+        if count > _MAX_BANDS:
             return
         centres = self._offsets_m_s[0] + width_m_s * np.arange(count)
         owners = np.rint((self._offsets_m_s - centres[0]) / width_m_s) % count
         names = [",".join(map(str, np.compress(owners == band, tx))) for band in range(count)]
-        labels = [f"TX {name}" if name else "empty" for name in names]
         top = self.ax.secondary_xaxis("top")
-        top.set_xticks(self._wrapped(centres), labels, fontsize="small" if count < 9 else 6)
+        if count <= _MAX_SPELT_BANDS:
+            names = [f"TX {name}" if name else "empty" for name in names]
+        else:
+            top.set_xlabel("Band of TX", fontsize="small")
+        top.set_xticks(self._wrapped(centres), names, fontsize="small")
         borders = self._wrapped(centres + width_m_s / 2)
         across = self.ax.get_xaxis_transform()
         self.artists.append(
@@ -155,12 +162,13 @@ class RangeAnglePanel(HeatMap):
         ax.set_ylim(range_limits(imager))
         if imager.azimuth_deg[-1] > 60:
             ax.set_xticks([n for n in range(-90, 91, 30) if abs(n) <= imager.azimuth_deg[-1]])
-        (self._marks,) = ax.plot([], [], "o", color=style.MARK, fillstyle="none", markersize=10)
+        self._marks = _circles(ax)
         self.artists.append(self._marks)
 
     def show(self, maps: "RangeDoppler", points: Points) -> None:
         self.fill(self._imager.range_azimuth(maps))
         self._marks.set_data(points["azimuth_deg"], points["range_m"])
+        self._marks.set_markersize(_mark_size(points))
 
 
 class HistoryPanel(HeatMap):
@@ -195,25 +203,25 @@ class CloudPanel(Panel):
             self._keys = "range_m", "snr_db"
             ax.set(title="Points (no azimuth or velocity)", xlabel=style.RANGE, ylabel="SNR (dB)")
             ax.set(xlim=(0, reach_m), ylim=(0, self.top_db + 5))
-        self._dots = ax.scatter([], [], s=36, edgecolors="0.2", linewidths=0.5, zorder=3)
+        self._dots = ax.scatter([], [], edgecolors="0.2", zorder=3)
         self._has_velocity = fastest > 0
         if self._has_velocity:
             self._dots.set(array=[], cmap="coolwarm", clim=(-fastest, fastest))
             ax.figure.colorbar(self._dots, ax=ax, label=style.VELOCITY, pad=0.02)
-        (self._doubts,) = ax.plot([], [], "x", color="black", markersize=5, zorder=4)
+        (self._doubts,) = ax.plot([], [], "x", color="black", mew=0.7, zorder=4)
         self.artists += [self._dots, self._doubts]
 
     def show(self, points: Points) -> None:
         x, y = (points[key] for key in self._keys)
         self._dots.set_offsets(np.column_stack([x, y]))
+        size = 0.65 * _mark_size(points)
         # Outlines would bury the colours of a whole recording's points.
-        crowded = len(points) > 300
-        self._dots.set(sizes=[8 if crowded else 36], linewidth=0.1 if crowded else 0.5)
+        self._dots.set(sizes=[size**2], linewidth=0.1 if len(points) > 300 else 0.4)
         if self._has_velocity:
             self._dots.set_array(np.nan_to_num(points["velocity_m_s"]))
         doubted = points["flags"] & int(Flag.FOLD_DOUBT) > 0
         self._doubts.set_data(x[doubted], y[doubted])
-        self._doubts.set_markersize(2 if crowded else 5)
+        self._doubts.set_markersize(size)
         if self._keys[1] == "snr_db" and self._fit(y):
             self.ax.set_ylim(top=self.top_db + 5)
 
@@ -253,6 +261,15 @@ def range_limits(imager: Imager) -> tuple[float, float]:
     end_m = _edges(imager.range_m)[1]
     near_m, far_m = imager.settings.min_range_m, min(imager.settings.max_range_m, end_m)
     return (near_m, far_m) if near_m < far_m else (0, end_m)
+
+
+def _circles(ax: Axes) -> Line2D:
+    return ax.plot([], [], "o", color=style.MARK, fillstyle="none")[0]
+
+
+def _mark_size(points: Points) -> float:
+    """Marks shrink as they grow many, so that they do not hide the map."""
+    return float(np.interp(len(points), (8, 30, 100), (10, 6, 4)))
 
 
 def _edges(centres: NDArray[Any]) -> tuple[float, float]:

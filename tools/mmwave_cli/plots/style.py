@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import ArrayLike, NDArray
 
 RANGE = "Range (m)"
@@ -18,9 +19,14 @@ OVER_NOISE = "Power over noise (dB)"
 MARK = "#ff4d4d"
 
 
+def spaced_layout() -> ConstrainedLayoutEngine:
+    """A layout that keeps a colour bar's label clear of the next picture's."""
+    return ConstrainedLayoutEngine(wspace=0.04)
+
+
 def new_figure(width_in: float, height_in: float) -> Figure:
     """A figure that draws into memory, and that pyplot knows nothing of."""
-    figure = Figure(figsize=(width_in, height_in), dpi=100, layout="constrained")
+    figure = Figure(figsize=(width_in, height_in), dpi=100, layout=spaced_layout())
     FigureCanvasAgg(figure)
     return figure
 

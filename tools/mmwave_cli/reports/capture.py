@@ -125,6 +125,8 @@ def _add_maps(page: Page, processor: Processor, frame: Frame) -> None:
         f"No frame has more points than this one's {len(points)}. A circle marks a point, and a "
         "square the copy of it that each TX makes."
     )
+    if not frame.is_whole:
+        page.remarks("warning", ["This frame lost data, which smears its maps."])
     for number in range(len(frame.subframes)):
         figure = style.new_figure(11, 4.4)
         if frame.radar.later_subframes:

@@ -14,7 +14,11 @@ from mmwave_cli.plots.style import new_figure
 from mmwave_cli.reports.page import Page
 from mmwave_cli.summary import radar_rows
 
-_LEVELS = ("error", "warning", "ok")
+_VERDICTS = {
+    "error": "This design cannot be played with {}.",
+    "warning": "This design breaks no documented limit with {}, but mind the marked rows.",
+    "ok": "This design breaks no documented limit with {}.",
+}
 
 
 def write_design_report(
@@ -43,12 +47,10 @@ def write_design_report(
 
 
 def _add_limits(page: Page, report: ConfigReport) -> None:
-    findings = sorted(report.findings, key=lambda found: _LEVELS.index(found.level))
+    findings = sorted(report.findings, key=lambda found: list(_VERDICTS).index(found.level))
     levels = [found.level for found in findings]
-    counts = f"Of {len(levels)} checks, {levels.count('error')} fail and "
-    counts += f"{levels.count('warning')} warn."
-    verdict = "cannot be played" if "error" in levels else "is within the documented limits"
-    page.remarks(levels[0], [f"This design {verdict} with {report.firmware}. {counts}"])
+    verdict = _VERDICTS[levels[0]].format(report.firmware)
+    page.remarks(levels[0], [f"{verdict} It passes {levels.count('ok')} of {len(levels)} checks."])
     rows = [(found.rule, found.level, found.message) for found in findings]
     page.table(rows, ("Rule", "Result", "Finding"), levels)
 
@@ -79,8 +81,8 @@ def _add_beams(page: Page, radar: Radar) -> None:
     codes.plot_beampattern(right, radar)
     page.picture(figure, "The spurs of each TX, and the transmit gain by azimuth")
     page.text(
-        "The errors of real phase shifters add spurs of their own, which `mmwave calibrate` "
-        "measures. Gains are at zero elevation and equal total power, for isotropic antennas."
+        "The errors of real phase shifters add spurs of their own. Gains are at zero elevation "
+        "and equal total power, for isotropic antennas."
     )
     worst_db = codes.rounding_spurs_db(radar).max()
     rows = [("Strongest spur", f"{worst_db:.1f} dBc" if worst_db > -100 else "none")]

@@ -19,7 +19,8 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: 0.2rem 1.2rem 0.2rem 0.4rem;
          border-bottom: 1px solid #e8eaee; }
 td:first-child { white-space: nowrap; }
-p.ok, p.warning, p.error, p.note { padding: 0.4rem 0.8rem; border-left: 4px solid; }
+p.ok, p.warning, p.error, p.note { padding: 0.4rem 0.8rem; border-left-width: 4px;
+                                     border-left-style: solid; }
 p.ok { background: #e9f6ec; border-color: #2e8b47; }
 p.note { background: #eef2f8; border-color: #5b7db1; }
 .warning { background: #fff5dc; border-color: #c98a00; }

@@ -21,15 +21,17 @@ HISTORY_FRAMES = 50
 class Dashboard:
     """`load` a frame, then `draw` it. Only what changes from frame to frame is drawn again.
 
-    With `bridge_gaps`, the spectrogram holds each column until the next frame that it was given.
+    `frames` is the length of a recording. Without it the frames are live, and the spectrogram holds
+    each column until the next frame that it was given.
     """
 
     def __init__(
-        self, figure: Figure, processor: Processor, subframe: int = 0, bridge_gaps: bool = False
+        self, figure: Figure, processor: Processor, subframe: int = 0, frames: int | None = None
     ) -> None:
         self.figure, self._processor, self._subframe = figure, processor, subframe
         self._canvas = cast(FigureCanvasAgg, figure.canvas)
-        self._bridge_gaps = bridge_gaps
+        self._bridge_gaps = frames is None
+        self._columns_shown = min(max(frames or HISTORY_FRAMES, 2), HISTORY_FRAMES)
         self._imager = imager = Imager(processor, subframe)
         imagers = [Imager(processor, number) for number in range(len(processor.radar.subframes))]
         layout = [["status", "status"], ["doppler", "angle"], ["cloud", "history"]]
@@ -39,7 +41,7 @@ class Dashboard:
             panels.range_angle_panel(axes["angle"], imager),
         )
         self._cloud = panels.CloudPanel(axes["cloud"], imagers)
-        times_s = np.arange(1 - HISTORY_FRAMES, 1) * processor.radar.frame_period_s
+        times_s = np.arange(1 - self._columns_shown, 1) * processor.radar.frame_period_s
         self._history = panels.HistoryPanel(axes["history"], imager, times_s)
         axes["history"].set_xlabel("Time from this frame (s)")
         self._columns: dict[int, NDArray[np.float32]] = {}
@@ -76,7 +78,7 @@ class Dashboard:
     def missing_history(self) -> list[int]:
         """The earlier frames that the spectrogram has room for and lacks, newest first."""
         newest = self.frame.index if self.frame else 0
-        earlier = range(newest - 1, max(newest - HISTORY_FRAMES, -1), -1)
+        earlier = range(newest - 1, max(newest - self._columns_shown, -1), -1)
         return [index for index in earlier if index not in self._columns]
 
     def add_history(self, frame: Frame) -> None:
@@ -106,7 +108,7 @@ class Dashboard:
             return
         blank = held = np.full_like(self._columns[self.frame.index], np.nan)
         columns = []
-        for index in range(self.frame.index + 1 - HISTORY_FRAMES, self.frame.index + 1):
+        for index in range(self.frame.index + 1 - self._columns_shown, self.frame.index + 1):
             held = self._columns.get(index, held if self._bridge_gaps else blank)
             columns.append(held)
         self._history.fill(np.column_stack(columns))

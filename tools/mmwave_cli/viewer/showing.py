@@ -90,7 +90,7 @@ def show_stored(
     count: int | None,
 ) -> None:
     span = choose_span(len(frames), first, count)
-    dashboard = Dashboard(to.figure, processor, subframe)
+    dashboard = Dashboard(to.figure, processor, subframe, len(frames))
     if to.draft is None:
         to.play(StoredPlayer(dashboard, frames, span, _CATCH_UP_S))
         return
@@ -123,7 +123,7 @@ def show_live(
     count: int | None,
 ) -> "Capture":
     """Show the capture that `start` opens for a number of frames, and give it back ended."""
-    dashboard = Dashboard(to.figure, processor, subframe, bridge_gaps=True)
+    dashboard = Dashboard(to.figure, processor, subframe)
     # Any compiling is done before the radar starts.
     processor.points(Frame(processor.radar, np.zeros(processor.radar.frame_bytes // 2, np.int16)))
     frames = count or (FILE_FRAMES if to.draft else 0)

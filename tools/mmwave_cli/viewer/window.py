@@ -10,6 +10,7 @@ from typing import Any
 from matplotlib.backend_bases import key_press_handler
 from matplotlib.figure import Figure
 
+from mmwave_cli.plots.style import spaced_layout
 from mmwave_cli.viewer.players import Player
 
 _STEPS = {"right": 1, "left": -1, "pagedown": 10, "pageup": -10, "end": 2**62, "home": -(2**62)}
@@ -29,7 +30,7 @@ def open_figure(width_in: float, height_in: float) -> Figure:
     from matplotlib import pyplot
 
     try:
-        figure = pyplot.figure("mmwave view", (width_in, height_in), 100, layout="constrained")
+        figure = pyplot.figure("mmwave view", (width_in, height_in), 100, layout=spaced_layout())
     except ImportError as error:
         raise NoWindow(f"Matplotlib cannot load the backend that it is set to: {error}.") from None
     if not (figure.canvas.required_interactive_framework and figure.canvas.supports_blit):
