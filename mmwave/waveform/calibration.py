@@ -57,7 +57,7 @@ class Calibration(Table):
     board: str | None = None
     centre_frequency_ghz: Annotated[Number, Field(gt=0, le=1e4)]
     phase_sign: Whole
-    range_bias_m: Annotated[Number, Field(ge=-1e4, le=1e4)] = 0.0
+    range_bias_m: Annotated[Number, Field(ge=-1e4, le=1e4)]
     model_error: Share
     serves_other_codes: StrictBool
     notes: tuple[str, ...] = ()

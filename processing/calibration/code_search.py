@@ -23,7 +23,8 @@ _MAX_OUTSIDE = 0.1
 _EVERY_ORDER_UP_TO = 5
 _USUAL_ERROR = np.radians(4.0)
 """However well an order fits, the odds allow for antennas that are this far out of phase."""
-_USUAL_MISFIT = 0.05
+_USUAL_MISFIT = 0.02
+_MAX_SEARCHES = 300
 _ROUGHLY, _NOT_LEVEL, _NOT_AS_SAID = np.log([0.2, 0.05, 0.003])
 """The log chances of a careless aim, an unmentioned elevation, and a wrong aim."""
 
@@ -31,8 +32,6 @@ _ROUGHLY, _NOT_LEVEL, _NOT_AS_SAID = np.log([0.2, 0.05, 0.003])
 class Candidate(NamedTuple):
     code: Code
     log_odds: float
-    fit: float
-    """The reflector's plane-wave fit, if this is the code."""
 
 
 def averaging_period(radar: Radar) -> int:
@@ -125,20 +124,21 @@ def rank_orders(
         # Against the reflector, the rest of the scene is free of channel errors.
         cells = demodulate(weights, reflector.others * radar.rx_signs)
         cells *= np.exp(-1j * np.angle(channels))
-        for order in _orders(len(weights)):
-            score = plane_wave_score(echo, weights[order])
-            _, fit = anywhere.best(score)
+        orders = list(_orders(len(weights)))
+        cells = cells[: max(1, _MAX_SEARCHES // len(orders))]
+        for order in orders:
             if separable:
                 terms = [_by_phases(sky, tx[order], rx) + chance for sky, chance in skies]
                 scene = sum(_by_fit(anywhere.best(plane_wave_score(c[order]))[1]) for c in cells)
             else:
-                terms = [4 * _by_fit(sky.best(score)[1]) + chance for sky, chance in skies]
+                score = plane_wave_score(echo, weights[order])
+                terms = [2 * _by_fit(sky.best(score)[1]) + chance for sky, chance in skies]
                 scene = 0.0
             log_odds = np.logaddexp.reduce(terms) + scene
             turns, gains = ([rows[n] for n in order] for rows in (choice.turns, choice.gains))
             code = Code.from_rows(choice.tx, turns, gains)
             if not any(code == candidate.code for candidate in candidates):
-                candidates.append(Candidate(code, float(log_odds), fit))
+                candidates.append(Candidate(code, float(log_odds)))
     return [c._replace(log_odds=c.log_odds - candidates[0].log_odds) for c in candidates]
 
 
@@ -176,8 +176,8 @@ def _by_phases(sky: Sky, tx: Complexes, rx: Complexes) -> float:
 
 
 def _by_fit(fit: float) -> float:
-    """A cautious log likelihood of a plane-wave fit: as if the misfit had one degree of freedom."""
-    return float(-np.log(1 - fit + _USUAL_MISFIT))
+    """A cautious log likelihood of a plane-wave fit: as if its misfit had 3 degrees of freedom."""
+    return float(-1.5 * np.log(1 - fit + _USUAL_MISFIT))
 
 
 def _orders(count: int) -> Iterator[list[int]]:

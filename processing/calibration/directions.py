@@ -109,12 +109,14 @@ def plane_wave_score(channels: Complexes, weights: Complexes | None = None) -> S
 
     The echo is [tx, rx], or [chirp, rx] if the code's `weights` [tx, chirp] are given.
     """
-    weights = np.eye(len(channels), dtype=complex) if weights is None else weights
-    matched, coupling = weights.conj() @ channels, weights.conj() @ weights.T
+    matched = channels if weights is None else weights.conj() @ channels
+    coupling = None if weights is None else weights.conj() @ weights.T
     energy = np.linalg.norm(channels) ** 2 * channels.shape[1]
 
     def score(tx: Complexes, rx: Complexes) -> Floats:
-        lit = np.sum((tx.conj() @ coupling) * tx, axis=1).real + 1e-9 * coupling.trace().real
+        lit: Floats | int = len(matched)
+        if coupling is not None:
+            lit = np.sum((tx.conj() @ coupling) * tx, axis=1).real + 1e-9 * coupling.trace().real
         return np.abs(np.sum((tx.conj() @ matched) * rx.conj(), axis=1)) ** 2 / (lit * energy)
 
     return score

@@ -63,7 +63,8 @@ def calibrate(
     weights = solve.weights_over(choices[0], len(reflector.snapshot))
     if separable := solve.separates_tx(weights):
         require_every_antenna(radar, solve.demodulate(weights, reflector.snapshot))
-    verdict = judge(radar, code_search.rank_orders(radar, choices, reflector, aim), remarks)
+    candidates = code_search.rank_orders(radar, choices, reflector, aim)
+    verdict = judge(radar, candidates, reflector, remarks)
     weights = solve.weights_over(verdict.code, len(reflector.snapshot))
     wavefront = find_wavefront(radar, weights, reflector, aim, remarks)
 

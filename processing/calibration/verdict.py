@@ -7,12 +7,15 @@ from typing import Literal, NamedTuple
 from mmwave.waveform.calibration import mirrored, same_code
 from mmwave.waveform.codes import Code
 from mmwave.waveform.radar import Radar
+from processing.calibration.channels import weights_over
 from processing.calibration.code_search import (
     Candidate,
     band_code,
     bands_of,
     telling_direction,
 )
+from processing.calibration.directions import Sky, plane_wave_score
+from processing.calibration.reflector import Reflector
 from processing.calibration.remarks import Remarks
 
 State = Literal["right", "wrong", "untested"]
@@ -30,12 +33,19 @@ class Verdict(NamedTuple):
     tx_order: State
 
 
-def judge(radar: Radar, candidates: list[Candidate], remarks: Remarks) -> Verdict:
+def judge(
+    radar: Radar, candidates: list[Candidate], reflector: Reflector, remarks: Remarks
+) -> Verdict:
     """The first candidate holds unless the odds for another are overwhelming."""
     stated, mirror = radar.code, mirrored(radar.code)
     best = max(candidates, key=lambda candidate: candidate.log_odds)
-    sure = best.log_odds > math.log(_SURE_ODDS * len(candidates))
-    chosen = best if sure and best.fit > _LEAST_FIT else candidates[0]
+    chosen = candidates[0]
+    # If the echo has neither the stated rows nor their mirror image, the first is a mere guess.
+    is_guess = not (same_code(chosen.code, stated) or same_code(chosen.code, mirror))
+    if best.log_odds > (_LIKELY if is_guess else math.log(_SURE_ODDS * len(candidates))):
+        weights = weights_over(best.code, len(reflector.snapshot))
+        _, fit = Sky(radar).best(plane_wave_score(reflector.snapshot * radar.rx_signs, weights))
+        chosen = best if fit > _LEAST_FIT else chosen
     code = chosen.code
     rivals = [c for c in candidates if c is not chosen and c.log_odds > chosen.log_odds - _LIKELY]
 
@@ -49,9 +59,9 @@ def judge(radar: Radar, candidates: list[Candidate], remarks: Remarks) -> Verdic
         remarks.faults.append(_fault(radar, code))
     if best.log_odds > chosen.log_odds + _LIKELY:
         remarks.doubts.append(
-            f"The TX order may be wrong: the echo fits better (plane-wave fit {best.fit:.2f}, "
-            f"against {chosen.fit:.2f}) with {_keys(radar, best.code)}, but channel errors could "
-            f"do that too, so that order is not used. {_how_to_test(radar)}"
+            f"The TX order may be wrong: the capture fits better with {_keys(radar, best.code)}. "
+            "Channel errors could do that too, so that order is not used. "
+            f"{_how_to_test(radar)}"
         )
     elif rivals and not in_order:
         remarks.doubts.append(
