@@ -11,13 +11,13 @@ from typing import Any, Self
 
 from mmwave.device.connection import bind_udp, check_address
 from mmwave.errors import ConfigError
+from sim_backend.bursts import BURST_PACKETS, BurstSender
 from sim_backend.faults import Faults, Link, Quirks
 
 _PAYLOAD_SIZES = {1: 0, 2: 0, 3: 6, 4: 18, 5: 0, 6: 0, 9: 0, 10: 0, 11: 6, 14: 0}
 _NO_LVDS_DATA, _DDR_FULL, _COMPLETE = 0x0001, 0x0080, 0x0100
 _FPGA_2_8 = 0x0402
 _HEADER = struct.Struct("<IIH")
-_BURST_PACKETS = 32
 _TICK_S = 0.01
 
 
@@ -60,6 +60,7 @@ class EmulatedCard:
             self._listener = undo.enter_context(bind_udp(*address))
             self._sender = bind_udp(address[0], 0)
             undo.pop_all()
+        self._bursts = BurstSender(self._sender, self._data)
         self.address: tuple[str, int] = self._listener.getsockname()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -75,16 +76,16 @@ class EmulatedCard:
             self._tail = stream[whole:]
             packet_s = 8 * size / self._link_bit_s if self._link_bit_s else self._packet_s
         due_s = time.monotonic()
-        for burst in range(0, whole, _BURST_PACKETS * size):
+        for burst in range(0, whole, BURST_PACKETS * size):
             # After a stall only a little is made up, as a real link cannot hurry.
             due_s = max(due_s, time.monotonic() - 0.005)
-            time.sleep(max(0, due_s - time.monotonic()))
-            due_s += _BURST_PACKETS * packet_s
+            if (early_s := due_s - time.monotonic()) > 0:
+                time.sleep(early_s)
+            due_s += BURST_PACKETS * packet_s
             with self._lock:
                 if run != self._run:
                     break
-                for start in range(burst, min(burst + _BURST_PACKETS * size, whole), size):
-                    self._send_packet(stream[start : start + size])
+                self._send_burst(stream[burst : min(burst + BURST_PACKETS * size, whole)], size)
         with self._lock:
             self._feeding = False
             if run == self._run:
@@ -191,6 +192,15 @@ class EmulatedCard:
         for packet in self._link.flush():
             self._send(packet, self._data)
 
+    def _send_burst(self, data: bytes, size: int) -> None:
+        if self.faults.touch_data:
+            for start in range(0, len(data), size):
+                self._send_packet(data[start : start + size])
+            return
+        self._bursts.send(self._sequence, self._byte_count, data, size)
+        self._sequence += len(data) // size
+        self._byte_count += len(data)
+
     def _send_packet(self, payload: bytes) -> None:
         faults, before = self.faults, self._packets
         self._packets += 1
@@ -205,23 +215,17 @@ class EmulatedCard:
         count = self._byte_count
         packet = _HEADER.pack(self._sequence % 2**32, count % 2**32, count >> 32) + payload
         self._sequence, self._byte_count = self._sequence + 1, count + len(payload)
-        if self._link.is_perfect:
-            self._send(packet, self._data)
-        else:
-            for arrival in self._link.carry(self._packets, packet):
-                self._send(arrival, self._data)
+        for arrival in self._link.carry(self._packets, packet):
+            self._send(arrival, self._data)
 
     def _reply(self, code: int, status: int) -> None:
         self._send(b"\x5a\xa5" + struct.pack("<2H", code, status) + b"\xaa\xee", self._control)
 
     def _send(self, datagram: bytes, address: tuple[str, int]) -> None:
-        if self._dead:
-            return
-        # The card does not know whether anyone listens. This is too hot a path for `suppress`.
-        try:
-            self._sender.sendto(datagram, address)
-        except OSError:
-            return
+        if not self._dead:
+            # The card does not know whether anyone listens.
+            with suppress(OSError):
+                self._sender.sendto(datagram, address)
 
 
 def require_loopback(name: str, address: str) -> None:

@@ -36,6 +36,12 @@ class Faults:
         if self.reorder_depth < 1:
             raise ConfigError(f"reorder_depth is {self.reorder_depth}. Give 1 or more.")
 
+    @property
+    def touch_data(self) -> bool:
+        """Whether any data packet can be affected."""
+        ends = self.silent_after is not None or self.overflow_after is not None
+        return bool(ends or self.loss or self.lose or self.reorder or self.repeat)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Quirks:
@@ -65,7 +71,6 @@ class Link:
         self._faults, self._lose = faults, frozenset(faults.lose)
         self._random = random.Random(faults.seed)
         self._delayed: list[tuple[int, bytes]] = []
-        self.is_perfect = not (faults.loss or faults.lose or faults.reorder or faults.repeat)
 
     def carry(self, number: int, packet: bytes) -> Iterator[bytes]:
         """What arrives when packet `number` is sent."""

@@ -19,10 +19,13 @@ class Player:
         self._scene, self._card = scene, card
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
+        self._simulator: Simulator | None = None
 
     def prepare(self, radar: Radar) -> Simulator:
         """Raise if the scene does not suit the radar."""
-        return Simulator(radar, self._scene)
+        if self._simulator is None or self._simulator.radar != radar:
+            self._simulator = Simulator(radar, self._scene)
+        return self._simulator
 
     def start(self, radar: Radar, frames: int = 0) -> None:
         """Play `frames` frames, or with 0 until `stop`."""

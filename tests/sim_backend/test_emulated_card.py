@@ -1,13 +1,15 @@
 import json
 import struct
+import sys
 
 import dpkt
 import pytest
 
-from device_helpers import PATIENCE_S, noise, packets_of
+from device_helpers import PATIENCE_S, noise, packet, packets_of
 from mmwave import ConfigError
 from mmwave.device.connection import bind_udp
 from sim_backend import Faults, Quirks
+from sim_backend.bursts import BurstSender
 from sim_backend.card import EmulatedCard
 from sim_backend.faults import Link
 
@@ -57,7 +59,7 @@ def test_a_frame_leaves_as_it_left_a_real_card(real, host):
     *replies, complete = real_datagrams(real, "test_one_frame.pcap", 4096)
     packets = real_datagrams(real, "test_one_frame.pcap", 4098)
     assert [host.ask(reply[2]) for reply in replies] == replies
-    host.card.feed(b"".join(packet[10:] for packet in packets))
+    host.card.feed(b"".join(each[10:] for each in packets))
     assert [host.data.recv(2048) for _ in range(12)] == packets
     assert host.control.recv(2048) == complete
 
@@ -86,10 +88,20 @@ def test_only_an_armed_card_with_the_right_lanes_sends(host):
     assert host.data.recv(2048) == packets_of(stream)[0]
 
 
+@pytest.mark.parametrize("platform", [sys.platform, "win32"])
+def test_a_burst_arrives_as_single_packets_whose_counters_wrap(host, monkeypatch, platform):
+    monkeypatch.setattr(sys, "platform", platform)
+    stream, first, count = noise(4 * 1456), 2**32 - 2, 2**32 - 1456
+    BurstSender(host.control, host.data.getsockname()).send(first, count, stream, 1456)
+    for n in range(4):
+        payload = stream[n * 1456 : (n + 1) * 1456]
+        assert host.data.recv(65536) == packet(first + n, count + n * 1456, payload)
+
+
 def test_one_seed_gives_one_pattern_of_faults():
     def arrivals(seed):
         link = Link(Faults(seed=seed, loss=0.1, reorder=0.1, repeat=0.1))
-        return [packet for n in range(1, 2001) for packet in link.carry(n, n)] + link.flush()
+        return [each for n in range(1, 2001) for each in link.carry(n, n)] + link.flush()
 
     first = arrivals(1)
     assert first == arrivals(1) != arrivals(2)

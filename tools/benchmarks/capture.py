@@ -58,7 +58,8 @@ def send(pipe: Pipe, words: NDArray[np.int16], count: int, period_s: float, *por
         began_s = time.monotonic()
         for index, frame in enumerate(stamped(words, count), 1):
             card.feed(frame.data)
-            time.sleep(max(0, began_s + index * period_s - time.monotonic()))
+            if (early_s := began_s + index * period_s - time.monotonic()) > 0:
+                time.sleep(early_s)
         pipe.send(time.monotonic() - began_s)
         pipe.poll(60)
 
@@ -84,7 +85,7 @@ def measure(rate_mbit_s: float, seconds: float, folder: Path, live: bool) -> boo
     radar: Radar = build_radar()
     radar = replace(radar, frame_period_s=8 * radar.frame_bytes / (rate_mbit_s * 1e6))
     count = max(1, round(seconds / radar.frame_period_s))
-    targets = scattered(radar, TARGETS, (20, 40))(np.random.default_rng(1))
+    targets = scattered(radar, TARGETS, (30, 45))(np.random.default_rng(1))
     words = Simulator(radar, Scene.from_dict({"targets": targets})).frame(0).words
     processor = Processor(radar)
     processor.points(Frame(radar, words))

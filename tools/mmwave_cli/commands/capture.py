@@ -75,6 +75,8 @@ def run(
     console.say_table(radar_rows(loaded))
     for note in loaded.notes:
         console.say(f"Note: {note}")
+    if radar.lower().endswith(".cfg") and not no_radar:
+        console.say("The board is sent a config made from this file, with streaming on.")
     capture, interrupted = None, False
     try:
         with live.open_live(
