@@ -19,7 +19,12 @@ _COMMENT = re.compile(r"%|#|//|;")
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _REFUSED = re.compile(r"Error\b|Ignored: This command|'\S+' is not recognized")
-_DASHES = str.maketrans("\u2212\u2013", "--")
+_BURIED = re.compile(
+    r"(?:(?<=\W)|^(?=[a-z]+[\d,:=(]))"
+    r"((?:channel|adc|adcbuf|profile|chirp|frame|subFrame|advFrame|bpm)Cfg)[\s,:=(]*-?\d",
+    re.IGNORECASE,
+)
+"""A command of the waveform that the firmware would not take as one, and that must not be lost."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ def split_commands(text: str) -> list[Command]:
         )
     commands: list[Command] = []
     awaiting_reply = False
-    for number, line in enumerate(text.translate(_DASHES).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         line = _COMMENT.split(line, maxsplit=1)[0].rpartition(":/>")[2].strip()
         if _REFUSED.match(line):
             if awaiting_reply:
@@ -77,15 +82,22 @@ def split_commands(text: str) -> list[Command]:
             awaiting_reply = False
         elif line in ("Done", "Skipped"):
             awaiting_reply = False
+        elif buried := _BURIED.search(line):
+            raise ConfigError(
+                f"Line {number} has {buried[1]} behind other text, or its values joined to it: "
+                f"{line:.60}\nStart the line with the command and a space, or with a %."
+            )
         elif (words := line.split()) and _NAME.fullmatch(words[0]):
             commands.append(Command(number, words[0], tuple(words[1:])))
             awaiting_reply = True
     return commands
 
 
-def is_numeric(command: Command) -> bool:
+def looks_like_command(command: Command) -> bool:
     """Whether this could be a command, rather than a title or a line of the board's banner."""
-    return all(word[0] in "0123456789+-." for word in command.arguments)
+    return command.name.endswith("cfg") or all(
+        word[0] in "0123456789+-." for word in command.arguments
+    )
 
 
 def cli_steps(name: str, value: float, chip: Chip) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from firmware_configs import read_data
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.firmware import advanced_chirp, ddm
-from mmwave.firmware.cfg_lines import Command, cli_steps, is_numeric, split_commands
+from mmwave.firmware.cfg_lines import Command, cli_steps, looks_like_command, split_commands
 from mmwave.firmware.program import (
     CASCADED_TX,
     CHIP_RX,
@@ -74,7 +74,7 @@ def parse_cfg(text: str, firmware: str | None) -> Program:
 
 def _report_unknown(commands: list[Command]) -> None:
     unknown: dict[str, Command] = {}
-    for command in filter(is_numeric, commands):
+    for command in filter(looks_like_command, commands):
         if command.name not in _HANDLERS and not _marked("harmless", [command.name]):
             unknown.setdefault(command.name, command)
     if unknown:

@@ -115,8 +115,16 @@ def warn_of_chirp_metadata(packet_format: int) -> None:
 
 
 def _load(text: str) -> Node:
+    if not text.lstrip().startswith("{") and (start := text.find("{")) > 0:
+        # A title or a code fence around the object is blanked, so that lines keep their numbers.
+        text = "\n" * text.count("\n", 0, start) + text[start : text.rfind("}") + 1]
     try:
-        root = Node(json.loads(text), "The file")
+        try:
+            tree = json.loads(text)
+        except json.JSONDecodeError:
+            # In Shift JIS and Big5, the second byte of a letter can be a backslash.
+            tree = json.loads(re.sub(r"(?<=[^\x00-\x7f])\\+", "", text))
+        root = Node(tree, "The file")
     except json.JSONDecodeError as error:
         line = text.split("\n")[error.lineno - 1]
         near = line[max(error.colno - 50, 0) : error.colno + 20].strip()

@@ -14,6 +14,9 @@ from mmwave.text import read_text
 from mmwave.waveform.boards import find_board, find_firmware
 from mmwave.waveform.radar import Radar
 
+# Word processors and web pages turn a minus into a dash, and curl quotes.
+_PLAIN = str.maketrans("\r\u2212\u2013\u201c\u201d", '\n--""')
+
 
 def read_ti_config(
     path: str | PathLike[str], *, board: str | None = None, firmware: str | None = None
@@ -27,7 +30,9 @@ def read_ti_config(
     text = read_text(path)
     start = text.lstrip()[:1]
     try:
-        if start == "{":
+        if not start:
+            raise ConfigError("The file is empty. Save the config again, or name another file.")
+        if start == "{" or '"mmWaveDevices"' in text:
             return to_radar(*parse_json(text), board, firmware)
         if start == "<":
             return to_radar(parse_xml(text), Labels(), board, firmware)
@@ -51,7 +56,7 @@ def read_cfg(
     The data shows `phase_sign` times the programmed phase, unless a comment written by
     `config_files` says otherwise.
     """
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").translate(_PLAIN)
     labels = read_labels(text)
     dialect = labels.firmware or firmware
     program = parse_cfg(text, find_firmware(dialect) if dialect else None)

@@ -230,7 +230,10 @@ def _advanced_chirps(request: _Request, hint: str) -> Route:
     if period > most:
         raise _Unplayable(f"its code repeats every {period} chirps, and a line takes {most} values")
     caveat = "Its commands are derived from the SDK's source, and early 4.x releases may lack them."
-    return request.route(ADVANCED_CHIRPS, "chirp", caveat + hint)
+    route = request.route(ADVANCED_CHIRPS, "chirp", caveat + hint)
+    if _alternates_profiles(route.program):
+        raise _Unplayable("we write advanced chirps on one profile, so no TX can change its power")
+    return route
 
 
 def _alternates_profiles(program: Program) -> bool:

@@ -146,7 +146,7 @@ class _Rules:
             "antennas",
             tx[-1] < most_tx and radar.rx[-1] < most_rx and len(radar.rx) in counts,
             f"TX {tx} and {len(radar.rx)} RX are used; the board has {most_tx} TX, and records "
-            f"{' or '.join(map(str, counts))} of its {most_rx} RX.",
+            f"{'/'.join(map(str, counts))} of its {most_rx} RX.",
             "Correct tx and rx in [mimo].",
         )
         if _needs_ldo_bypass(radar):
@@ -330,6 +330,9 @@ class _Rules:
         if chirp.rx_gain % 2:
             message = f"rx_gain is {chirp.rx_gain}, but the chip takes even dB. Change it by one."
             yield Finding("rx-gain", "error", message)
+        if max(chirp.hpf1, chirp.hpf2) > limits.get("max_hpf_code", np.inf):
+            message = f"hpf1 and hpf2 are {chirp.hpf1} and {chirp.hpf2}. Give TI's codes, 0 to 3."
+            yield Finding("high-pass", "error", message)
 
     def code(self, radar: Radar) -> Iterator[Finding]:
         period = radar.code.period
@@ -362,8 +365,8 @@ class _Rules:
         dialect = _dialect(radar, self.board)
         if "detection" not in dialect or self.chip.name not in dialect["chips"]:
             return
-        bins = (1 << (radar.samples - 1).bit_length()) // (1 if radar.adc.is_complex else 2)
-        cube = int(4 * bins * radar.chirps * len(radar.rx) * dialect.get("cube_compression", 1))
+        bins = _demo_bins(radar, radar.samples)
+        cube = demo_chirp_bytes(radar, radar.samples) * radar.chirps
         loops = radar.chirps // (loop_slots(radar.chirps, radar.code.period) or 1)
         matrix = 2 * bins * (1 << (loops - 1).bit_length())
         most = self.limits["demo_memory_bytes"]
@@ -385,6 +388,17 @@ class _Rules:
                 f"Make chirps a multiple of {step}.",
                 key="demo_loop_multiple",
             )
+
+
+def demo_chirp_bytes(radar: Radar, samples: int) -> float:
+    """What a chirp of this many samples takes of a TI demo's memory; 0 under other firmware."""
+    dialect = _dialect(radar, required_board(radar))
+    share: float = dialect.get("cube_compression", 1) if "detection" in dialect else 0
+    return 4 * _demo_bins(radar, samples) * len(radar.rx) * share
+
+
+def _demo_bins(radar: Radar, samples: int) -> int:
+    return (1 << (samples - 1).bit_length()) // (1 if radar.adc.is_complex else 2)
 
 
 def _dialect(radar: Radar, board: Board) -> dict[str, Any]:

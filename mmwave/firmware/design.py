@@ -1,0 +1,204 @@
+"""From wishes to a radar.toml that a board and its firmware can play, or to why there is none."""
+
+import json
+import math
+import re
+import tomllib
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import mode
+from typing import Any
+
+from mmwave.errors import ConfigError, MmwaveWarning
+from mmwave.firmware import ddm
+from mmwave.firmware.program import studio_values
+from mmwave.firmware.routes import plan
+from mmwave.firmware.wishes import Wishes, search
+from mmwave.waveform.boards import Board, find_board, find_firmware
+from mmwave.waveform.limits import chip_limits, required_board
+from mmwave.waveform.patterns import sector_sin
+from mmwave.waveform.radar import Radar
+
+_WORDS = {
+    "range_m": "a range of {:g} m",
+    "resolution_m": "a range resolution of {:g} m",
+    "speed_m_s": "speeds to {:g} m/s",
+    "velocity_resolution_m_s": "a velocity resolution of {:g} m/s",
+    "frame_rate_hz": "{:g} frames a second",
+}
+_CODE_RULES = ("route", "antennas", "three-tx", "phase-shifter")
+
+
+@dataclass(frozen=True)
+class Design:
+    """`toml` is the text of a radar.toml that loads to `radar`. `notes` explain the choices."""
+
+    radar: Radar
+    toml: str
+    notes: tuple[str, ...]
+
+
+def design_radar(
+    board: str,
+    wishes: Wishes,
+    *,
+    firmware: str | None = None,
+    scheme: str | None = None,
+    tx: Sequence[int] | None = None,
+    sector_deg: Sequence[float] | None = None,
+) -> Design:
+    """A radar that meets the wishes and every limit, or a `ConfigError` that names the conflict.
+
+    Without `scheme`, it is the first that the firmware plays well: TB-DDMA if there is a sector,
+    DDMA with exact phase codes, the DDM demo's DDMA, TDM.
+    """
+    known = find_board(board)
+    firmware = find_firmware(firmware) if firmware else known.default_firmware
+    if sector_deg is not None:
+        sector_sin(sector_deg)
+    top = {"board": known.name, "firmware": firmware}
+    mimo, template = _choose_code(top, list(_codes(known, scheme, tx, sector_deg)))
+    radar = search(template, wishes)
+    if radar is None:
+        raise ConfigError(_explain_conflict(template, mimo["scheme"], wishes))
+    notes = []
+    if sector_deg is not None and "sector_deg" not in mimo:
+        notes.append(
+            f"The scheme '{mimo['scheme']}' lights every direction, not only the sector: beams "
+            f"would gain nothing on this board, or {firmware} cannot play them well. "
+            "The scheme 'tb-ddma' insists on them."
+        )
+    heading = f"# Designed for {_listed(wishes.given()) or 'no particular wish'}.\n"
+    text = heading + _toml(top, radar, mimo)
+    return Design(Radar.from_dict(tomllib.loads(text)), text, tuple(notes))
+
+
+def _codes(
+    board: Board, scheme: str | None, tx: Sequence[int] | None, sector: Sequence[float] | None
+) -> Iterator[dict[str, Any]]:
+    """[mimo] tables, the best first. Fewer TX are tried where all at once cannot be had."""
+    heights = [z for _, z in board.array.tx]
+    every, level = range(len(heights)), [n for n, z in enumerate(heights) if z == mode(heights)]
+    choices = [list(tx)] if tx else [list(every), level] if len(level) > 1 else [list(every)]
+    scheme = scheme and scheme.strip().lower().replace("_", "-")
+    if scheme and scheme.startswith("tb-") != (sector is not None):
+        cure = "needs a sector. Give one" if sector is None else "has no sector. Leave it out"
+        raise ConfigError(f"The scheme '{scheme}' {cure}, or choose another scheme.")
+    for name in [scheme] if scheme else ["tb-ddma"] * (sector is not None) + ["ddma", "tdm"]:
+        for numbers in choices:
+            table: dict[str, Any] = {"scheme": name, "tx": numbers}
+            if name == "ddma":
+                exact = 1 << len(numbers).bit_length()
+                counts = dict.fromkeys([exact, ddm.demo_bands(len(numbers)) or exact])
+                yield from (table | {"bands": bands} for bands in counts)
+            elif name.startswith("tb-"):
+                yield table | {"sector_deg": list(sector or ())}
+            else:
+                yield table | {"tx": numbers[:1]} if name == "single" and not tx else table
+
+
+def _choose_code(top: dict[str, str], tables: list[dict[str, Any]]) -> tuple[dict[str, Any], Radar]:
+    """The first code that draws no warning, or else the first that can be played at all."""
+    start_ghz = chip_limits(find_board(top["board"]).chip)["bands_ghz"][0][0]
+    chirp = {"start_frequency_ghz": start_ghz, "slope_mhz_per_us": 10, "idle_us": 10}
+    chirp |= {"adc_start_us": 5, "ramp_end_us": 40, "samples": 64, "sample_rate_ksps": 4000}
+    trial = top | {"chirp": chirp, "frame": {"chirps": 512, "period_ms": 1000}}
+    doubtful, refusal = [], ""
+    for table in tables:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MmwaveWarning)
+            try:
+                radar = Radar.from_dict(trial | {"mimo": table})
+            except ConfigError as error:
+                refusal = refusal or str(error)
+                continue
+        radar = replace(radar, chirps=4 * radar.code.period)
+        faults = [f for f in plan(radar)[1] if f.rule in _CODE_RULES and f.level != "ok"]
+        if errors := [fault.message for fault in faults if fault.level == "error"]:
+            refusal = refusal or errors[0]
+        elif faults or caught:
+            doubtful.append((table, radar))
+        else:
+            return table, radar
+    if not doubtful:
+        raise ConfigError(refusal)
+    return doubtful[0]
+
+
+def _toml(top: dict[str, str], radar: Radar, mimo: dict[str, Any]) -> str:
+    """Only what was chosen, so that the file still suits another firmware."""
+    chirp = radar.chirp
+    value = studio_values(vars(chirp))
+    tables: dict[str, dict[str, Any]] = {
+        "": top,
+        "\n[chirp]\n": {
+            "start_frequency_ghz": value["start_frequency_hz"],
+            "slope_mhz_per_us": value["slope_hz_per_s"],
+            **{f"{name}_us": value[f"{name}_s"] for name in ("idle", "adc_start", "ramp_end")},
+            "samples": chirp.samples,
+            "sample_rate_ksps": round(chirp.sample_rate_hz / 1e3),
+        },
+        "\n[frame]\n": {"chirps": radar.chirps, "period_ms": round(radar.frame_period_s * 1e3, 3)},
+        # A fast-time design may end elsewhere on another machine, so its weights are stored.
+        "\n[mimo]\n": radar.mimo if mimo["scheme"] == "tb-fast-time" else mimo,
+    }
+    return "".join(
+        title + "".join(f"{key} = {_literal(item)}\n" for key, item in keys.items())
+        for title, keys in tables.items()
+    )
+
+
+def _literal(value: object) -> str:
+    return re.sub(r"\.0\b", "", json.dumps(value)) if not isinstance(value, str) else f'"{value}"'
+
+
+def _explain_conflict(template: Radar, scheme: str, wishes: Wishes) -> str:
+    """Name a smallest set of wishes that cannot hold together, and how far each must give."""
+    given = wishes.given()
+    conflict = dict(given)
+    for name in given:
+        rest = {key: value for key, value in conflict.items() if key != name}
+        if rest and search(template, Wishes(**rest)) is None:
+            conflict = rest
+    where = f"{required_board(template).name} with {scheme} on {template.firmware}"
+    together = " together" if len(conflict) > 1 else ""
+    lines = [f"No design for {where} gives {_listed(conflict)}{together}."]
+    ending = _offers(template, conflict, conflict)
+    solving = ending if conflict == given else _offers(template, given, conflict)
+    if ending and ending != solving:
+        lines += ["With no other wishes, you could have instead:", *ending]
+    if solving:
+        lines += ["Keeping every other wish, you can have instead:", *solving]
+    else:
+        lines.append("No one change meets the other wishes too. Ask for less of several.")
+    if "speed_m_s" in conflict and template.code.folds < template.code.period:
+        lines.append(
+            f"This scheme measures {template.code.folds}/{template.code.period} of the velocity "
+            "span. DDMA measures all of it, on a chip and a firmware that have per-chirp phases."
+        )
+    return "\n".join(lines)
+
+
+def _offers(template: Radar, held: dict[str, float], conflict: dict[str, float]) -> list[str]:
+    """For each conflicting wish, the nearest 3-digit value that works while the others are held."""
+    offers: list[str] = []
+    for name, wanted in conflict.items():
+        failing, trial = wanted, 1e3 if "resolution" in name else 1e-3
+        working = None
+        while trial not in (failing, working):
+            if search(template, Wishes(**held | {name: trial})):
+                working = trial
+            elif working is None:
+                break
+            else:
+                failing = trial
+            trial = float(f"{math.sqrt(failing * working):.3g}")
+        if working is not None:
+            offers.append(f"  {'or ' if offers else ''}{_WORDS[name].format(working)}")
+    return offers
+
+
+def _listed(wishes: dict[str, float]) -> str:
+    *first, last = [_WORDS[name].format(value) for name, value in wishes.items()] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
