@@ -5,9 +5,19 @@ import json
 import struct
 
 import dpkt
+import numpy as np
+from hypothesis import settings
 
-from helpers import line_array
+from helpers import line_array, make_radar
 from mmwave import Radar
+from mmwave.recording import RecordingWriter
+from sim_backend import Scene, Simulator
+
+PROPERTY = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+TARGETS = [
+    {"range_m": 7.3, "velocity_m_s": -6, "azimuth_deg": 15, "snr_db": 15},
+    {"range_m": 16.1, "velocity_m_s": 2.5, "azimuth_deg": -32, "snr_db": 10},
+]
 
 REAL_FILES = {
     "awr1843-studio-json": "1_Raw_0.bin",
@@ -65,6 +75,64 @@ def _tables(name, waveform):
     return tables | {"board": "awr1843boost", "mimo": mimo, "subframes": subframes}
 
 
+def small_radar(**more):
+    """Frames of 16 chirps x 4 RX x 64 samples."""
+    return make_radar(chirps=16, chirp={"samples": 64}, **more)
+
+
+def simulated(radar, frames=3, targets=TARGETS, **scene):
+    """The bytes that the card would send."""
+    simulator = Simulator(radar, Scene.from_dict({"seed": 1, "targets": targets} | scene))
+    return b"".join(frame.words.tobytes() for frame in simulator.frames(frames))
+
+
+def record(folder, radar, data, lost=()):
+    with RecordingWriter(folder, radar) as writer:
+        for start, stop in lost:
+            writer.note_loss(start, stop)
+        writer.append(zero_filled(data, lost))
+    return folder
+
+
+def saved(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def bytes_of(frames):
+    return b"".join(frame.words.tobytes() for frame in frames)
+
+
+def zero_filled(data, lost):
+    data = bytearray(data)
+    for start, stop in lost:
+        data[start:stop] = bytes(stop - start)
+    return bytes(data)
+
+
+def reordered(data, lanes=2):
+    """What reorderEnable does: words 1 2 3 4 become 1 3 2 4."""
+    return np.frombuffer(data, "<i2").reshape(-1, 2, lanes).transpose(0, 2, 1).tobytes()
+
+
+def hsi_header(samples, record_bytes, content=1, cp_words=0):
+    """64 bytes as in the chip's memory, for one complex chirp of 4 RX."""
+    size = record_bytes - 16
+    fields = struct.pack("<HHIHH", size & 0xFFF, size >> 12, 0, 0x780, 32)
+    fields += struct.pack("<6B3H", 4, 2, 0, 2, 15, content, 1, 2 * samples, cp_words)
+    return (bytes.fromhex("dc0ada0c" * 2) + fields).ljust(52, b"\0") + b"\x0f" * 12
+
+
+def with_hsi(data, radar, blocks=False):
+    """Records in memory order, as TI's CLI writes them. `blocks` adds CP and CQ."""
+    before, after = (b"\x05\x00" * 8, b"\x07\x01" * 24) if blocks else (b"", b"")
+    size, data = radar.chirp_bytes, reordered(data)
+    record_bytes = 64 + len(before) + size + len(after)
+    header = hsi_header(radar.samples, record_bytes, 4 if blocks else 1, 2 * blocks)
+    return b"".join(header + before + data[n : n + size] + after for n in range(0, len(data), size))
+
+
 def datagrams(data, payload=1456):
     """What the card sends for these bytes."""
     return [
@@ -96,8 +164,8 @@ def pcap(packets, kind=dpkt.pcap):
 
 def recorder_log(gaps=(), first_packet=1):
     """A _Raw_LogFile.csv, for gaps of (offset, length)."""
-    lines = ["Start record configuration : ", ",", ",Log mode : Raw", ",LVDS lane mode : 2 lane"]
-    lines += [",Max file size (MB) : 1024,", ",*DT 1,", ",Out of seq offset,Bytes,"]
+    lines = ["Start record configuration : ", ",", "Log mode : Raw", "LVDS lane mode : 2 lane"]
+    lines += ["Max file size (MB) : 1024,", ",*DT 1,"]
     lines += [f",{offset},{length}," for offset, length in gaps]
     lines += ["", "Raw Data :", f"Out of sequence count - {len(gaps)}"]
     lines += [f"First Packet ID - {first_packet}", "Last Packet ID - 90"]

@@ -116,6 +116,9 @@ def _load_recording(
         capture.notes.append(f"The config's phase codes are not those in {MANIFEST_NAME}.")
     if source is not None:
         capture.notes.append(f"The config that was given replaces the recording's {RADAR_NAME}.")
+    if manifest.stop_reason not in (None, "", "interrupted"):
+        text = f"The recording {folder} ended with this report: {manifest.stop_reason}"
+        warnings.warn(text, MmwaveWarning, stacklevel=2)
     if not manifest.closed:
         capture.notes.append("The recording was not closed. Its losses come from its journal.")
     elif stream.size != manifest.data_bytes:

@@ -141,8 +141,9 @@ def find_breaks(streams: Samples, expected: int | None = None) -> Breaks | None:
 def _shortest_period(votes: Power, period: int) -> int:
     """Breaks between RX differ in strength, so the strongest alone has a multiple of the period."""
     folded = _fold(votes, period)
-    chance = votes.std() / (len(votes) // period) ** 0.5
     height = folded - np.median(folded)
+    # A still scene repeats its own ripple in every chirp, which no averaging lowers.
+    chance = max(votes.std() / (len(votes) // period) ** 0.5, -np.quantile(height, 0.25))
     for count in (8, 4, 3, 2):
         if period % count == 0 and period // count >= MIN_SAMPLES:
             places = height.argmax() + np.arange(count)[:, None] * (period // count) + [-1, 0, 1]

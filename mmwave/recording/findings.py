@@ -106,7 +106,7 @@ def wrong_chirps(chirps: int, stated: int) -> Finding:
 
 
 def _misaligned(text: str, skip: int) -> Finding:
-    cure = f"Realign it with: mmwave convert INPUT --skip-bytes {skip} -o FOLDER"
+    cure = f"To realign it, give `mmwave process` or `mmwave convert` --skip-bytes {skip}"
     return Finding("alignment", f"{text} {cure}", {"skip_bytes": skip})
 
 

@@ -132,10 +132,11 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
     if not np.isfinite(scores).all():
         return Fit(layouts[0], streams[0], None, bool(stated), 0.0, False)
     chance_db = 0.4 + 40 / len(words) ** 0.5
-    if stated and scores[0] - scores[best] < chance_db:
+    # A few tones stay a few tones in a wrong order, so the lead may be small. Their breaks tell.
+    has_chirps = {n: bool(found and found.period == samples) for n, found in breaks.items()}
+    needed_db = chance_db / 3 if stated and has_chirps[best] and not has_chirps[0] else chance_db
+    if stated and scores[0] - scores[best] < needed_db:
         best = 0
-    if best not in breaks:
-        breaks[best] = find_breaks(streams[best], samples)
     lead = float((scores[0] if stated and best else np.delete(scores, best).min()) - scores[best])
     is_stated = bool(stated) and not best
     return Fit(layouts[best], streams[best], breaks[best], is_stated, lead, lead >= chance_db)

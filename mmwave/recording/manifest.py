@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field
 
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.tables import Table, validate
@@ -17,6 +17,15 @@ MANIFEST_NAME = "recording.json"
 JOURNAL_NAME = "recording.journal"
 
 _Offset = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
+    if pair[0] > pair[1]:
+        raise ValueError("a range is [start, stop]")
+    return pair
+
+
+_Range = Annotated[tuple[_Offset, _Offset], AfterValidator(_in_order)]
 
 
 class Manifest(Table):
@@ -33,7 +42,7 @@ class Manifest(Table):
     closed: bool = False
     stop_reason: str | None = None
     data_bytes: _Offset = 0
-    lost_byte_ranges: list[tuple[_Offset, _Offset]] = Field(default_factory=list)
+    lost_byte_ranges: list[_Range] = Field(default_factory=list)
     frame_times_s: list[float | None] = Field(default_factory=list)
 
     def to_json(self) -> str:
@@ -55,7 +64,8 @@ def read_manifest(folder: Path) -> Manifest:
     except FileNotFoundError:
         journal = None
     try:
-        keys = json.loads(path.read_bytes())
+        raw = path.read_bytes()
+        keys = json.loads(raw.decode(json.detect_encoding(raw), "replace"))
         if not isinstance(keys, dict):
             raise ValueError("it holds no table of keys")
         version = keys.get("format_version")

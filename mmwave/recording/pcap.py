@@ -1,7 +1,7 @@
 """The records of pcap and pcapng files, as far as is needed to find a DCA1000's UDP packets.
 
-Packet libraries give copies of packets, one at a time. Reading a frame without those before it
-needs their places in the file.
+Packet libraries such as dpkt give copies of packets, one at a time. Reading a frame without those
+before it needs their places in the file. The tests write their files with dpkt.
 """
 
 import struct

@@ -43,13 +43,20 @@ class Inspection:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
+    def warn(self, *texts: str) -> None:
+        """Warnings are shown at once, as they may explain an error that follows."""
+        for text in texts:
+            if text not in self.warnings:
+                self.warnings.append(text)
+                console.warn(text)
+
 
 def inspect_input(
     path: Path, radar: str | None, board: str | None, skip_bytes: int, read_all: bool
 ) -> Inspection:
     found = Inspection(path)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = lambda message, *_, **__: found.warn(str(message))
         if not _is_config(path):
             _inspect_capture(found, load_capture(path, radar, board, skip_bytes), read_all)
         elif radar or skip_bytes:
@@ -60,7 +67,6 @@ def inspect_input(
         else:
             found.radar = Radar.load(path, board=board)
     found.notes += found.radar.notes if found.radar else ()
-    found.warnings[:0] = dict.fromkeys(str(warning.message) for warning in caught)
     return found
 
 
@@ -96,7 +102,7 @@ def _inspect_capture(found: Inspection, capture: Capture, read_all: bool) -> Non
     else:
         _inspect_frames(found, frames, read_all)
     messages = [finding.message for finding in found.diagnosis.findings]
-    found.warnings[:0] = [text for text in messages if text not in (found.error or "")]
+    found.warn(*(text for text in messages if text not in (found.error or "")))
 
 
 def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> None:
@@ -106,7 +112,7 @@ def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> 
     found.diagnosis = diagnose(frames)
     indices = spread(count, count if read_all else min(1000, SURVEY_BYTES // radar.frame_bytes))
     found.survey = survey(frames, console.progress(indices, "Reading", len(indices)))
-    found.warnings += clipping_warnings(found.survey.clipped_share)
+    found.warn(*clipping_warnings(found.survey.clipped_share))
     if radar.adc.is_complex:
         cube = frames[0].subframes[0].cube
         found.near_share = near_share(cube[: max(1, WINDOW_BYTES // radar.chirp_bytes)])

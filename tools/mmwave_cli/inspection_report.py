@@ -41,6 +41,7 @@ def as_keys(found: Inspection) -> dict[str, Any]:
             "data_bytes": capture.stream.size if capture.stream else None,
             "frames": found.frames,
             "duration_s": found.duration_s,
+            "stop_reason": capture.manifest.stop_reason if capture.manifest else None,
             **(asdict(survey) if survey else {}),
             "checks": _verdicts(found),
             "findings": [asdict(finding) for finding in found.diagnosis.findings],
@@ -99,7 +100,7 @@ def print_report(found: Inspection) -> None:
         rows.append(("Frames", f"{found.frames:,}, over {found.duration_s:.6g} s"))
         rows += _survey_rows(found.survey, found.frames)
     if capture and capture.manifest and capture.manifest.stop_reason:
-        rows.append(("Stopped by", capture.manifest.stop_reason))
+        rows.append(("Ended", capture.manifest.stop_reason))
     if radar:
         rows += radar_rows(radar) + _chirp_rows(radar) + _limit_rows(radar)
     console.say_table(rows)

@@ -6,14 +6,13 @@ from typing import Annotated
 import typer
 
 from mmwave_cli import console
-from mmwave_cli.options import BoardOption, InputArgument, OptionalRadarOption, OverwriteOption
-
-SkipBytesOption = Annotated[
-    int,
-    typer.Option(
-        "--skip-bytes", help="Bytes before the first frame; if negative, bytes missing there."
-    ),
-]
+from mmwave_cli.options import (
+    BoardOption,
+    InputArgument,
+    OptionalRadarOption,
+    OverwriteOption,
+    SkipBytesOption,
+)
 
 
 def run(
@@ -23,7 +22,7 @@ def run(
     ],
     radar: OptionalRadarOption = None,
     board: BoardOption = None,
-    first: Annotated[int, typer.Option("--first", min=0, help="The first frame, from 0.")] = 0,
+    first: Annotated[int, typer.Option("--first-frame", min=0, help="From 0.")] = 0,
     count: Annotated[
         int | None, typer.Option("--frames", min=1, help="How many frames. [default: all]")
     ] = None,
@@ -56,7 +55,9 @@ def run(
             raise MmwaveError(f"{path} is the input, which is never replaced. Choose another name.")
     indices = range(len(frames))[first:][:count]
     if not indices:
-        raise MmwaveError(f"--first is {first}, but the frames are 0 to {len(frames) - 1}.")
+        raise MmwaveError(
+            f"There is no frame {first}. Give --first-frame from 0 to {len(frames) - 1}."
+        )
     parts = frames.radar.subframes
     if is_folder and subframe is not None:
         raise MmwaveError("A recording keeps every sub-frame. Leave out --subframe.")
@@ -74,8 +75,7 @@ def run(
 
     shown = console.progress(indices, "Converting", len(indices))
     if is_folder:
-        sent = capture.manifest.sent if capture.manifest else []
-        write_recording(output, frames, shown, sent=sent, overwrite=overwrite)
+        write_recording(output, frames, shown, capture.manifest, overwrite=overwrite)
         written = [output]
     else:
         part = subframe or 0

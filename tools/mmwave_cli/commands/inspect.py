@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from mmwave_cli import console
-from mmwave_cli.commands.convert import SkipBytesOption
-from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption
+from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption, SkipBytesOption
 
 
 def run(
@@ -47,8 +46,6 @@ def run(
         console.say(json.dumps(as_keys(found), indent=2))
     else:
         print_report(found)
-    for warning in found.warnings:
-        console.warn(warning)
     if save_radar:
         if found.radar is None:
             raise MmwaveError(

@@ -99,7 +99,7 @@ def _write_mat(cubes: _Cubes, path: Path) -> None:
         raise MmwaveError(
             f"The cube would take {size:,} bytes, but a .mat file holds {MAX_MAT_BYTES:,} in one "
             f"variable. Write .h5, which MATLAB's h5read opens, or choose up to "
-            f"{MAX_MAT_BYTES // (size // cubes.shape[0])} frames with --first and --frames."
+            f"{MAX_MAT_BYTES // (size // cubes.shape[0])} frames with --frames."
         )
     with path.open("wb") as file:
         savemat(file, {})

@@ -13,7 +13,7 @@ import numpy as np
 
 from mmwave import Frame, MmwaveError, MmwaveWarning, Radar, StoredFrames
 from mmwave.recording.layout import pack, unpack
-from mmwave.recording.manifest import MANIFEST_NAME
+from mmwave.recording.manifest import MANIFEST_NAME, Manifest
 from mmwave.recording.writer import OWN_NAMES, RecordingWriter, refuse_clashes
 
 
@@ -21,11 +21,15 @@ def write_recording(
     folder: Path,
     frames: StoredFrames,
     indices: Iterable[int],
+    earlier: Manifest | None,
     *,
-    sent: Iterable[str] = (),
     overwrite: bool = False,
 ) -> None:
-    """Write the frames `indices` in wire order, with their times and losses."""
+    """Write the frames `indices` in wire order, with their times and losses.
+
+    If they come from a recording, its `earlier` manifest says what was sent and how it ended.
+    """
+    sent, stop_reason = (earlier.sent, earlier.stop_reason) if earlier else ([], None)
     radar = replace(frames.radar, adc=replace(frames.radar.adc, reordered=False))
     with (
         _atomic_recording(folder, overwrite) as draft,
@@ -44,6 +48,7 @@ def write_recording(
                 words = pack(part.cube, wire)
                 rounded |= _is_rounded(part, unpack(words, wire), wire)
                 writer.append(words)
+        writer.close(stop_reason)
     if rounded:
         warnings.warn(
             "The cube's values were rounded to whole numbers, as a recording holds the ADC's.",
