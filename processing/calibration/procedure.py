@@ -55,6 +55,11 @@ def calibrate(
             "A calibration needs the antenna positions, but the board is unknown. Name it with "
             "--board (such as --board awr1843boost), or give an [array] in radar.toml."
         )
+    if len(radar.tx) > 1 and np.linalg.matrix_rank(radar.code.weights) == 1:
+        raise ConfigError(
+            "All TX of this radar play in step, so they act as one antenna and cannot be measured "
+            "apart. Calibrate under ddma or tdm, which serves every code."
+        )
     aim = Aim(*(None if deg is None else math.radians(deg) for deg in (azimuth_deg, elevation_deg)))
     reflector = find_reflector(whole, code_search.averaging_period(radar), range_m, remarks)
     mixed = mixed_share(reflector, remarks)

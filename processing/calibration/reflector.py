@@ -84,7 +84,9 @@ def find_reflector(
             "range clear on both sides of the reflector."
         )
     bins = np.arange(len(profile))
-    usable = (bins >= _first_bin(radar)) & (abs(bins - position) > 2.5) & (profile > _PEAK * floor)
+    usable = (bins >= _first_bin(radar)) & (abs(bins - position) > 2.5)
+    # A crowded scene lifts the median, but its cells need only stand above the noise.
+    usable &= profile > _PEAK * max(float(np.quantile(profile, 0.1)), 1e-12 * energy)
     others = _distinct(snapshot, cells[sorted(bins[usable], key=lambda n: -profile[n])])
     return Reflector(snapshot, floor / snapshot.size, found_m, snr_db, others)
 
@@ -157,8 +159,8 @@ def _choose_peak(
         if profile.max() > _PEAK * floor:
             seen = f"There is no echo but the leakage from TX to RX, within {nearest_m:.2f} m"
         raise RecordingError(
-            f"{seen}. Put a corner reflector in front of the radar, between "
-            f"{2 * nearest_m:.2g} and {0.8 * radar.max_range_m:.3g} m away."
+            f"{seen}. Put a corner reflector in front of the radar, well beyond "
+            f"{nearest_m:.2f} m and within its {radar.max_range_m:.3g} m."
         )
     if range_m is None:
         return peaks[0]

@@ -42,7 +42,10 @@ def judge(
     chosen = candidates[0]
     # If the echo has neither the stated rows nor their mirror image, the first is a mere guess.
     is_guess = not (same_code(chosen.code, stated) or same_code(chosen.code, mirror))
-    if best.log_odds > (_LIKELY if is_guess else math.log(_SURE_ODDS * len(candidates))):
+    # A wrong sign is a likelier mistake than any one wrong order.
+    is_mirror = same_code(best.code, mirror) and not same_code(stated, mirror)
+    sure = math.log(_SURE_ODDS * (2 if is_mirror else len(candidates)))
+    if best.log_odds > (_LIKELY if is_guess else sure):
         weights = weights_over(best.code, len(reflector.snapshot))
         _, fit = Sky(radar).best(plane_wave_score(reflector.snapshot * radar.rx_signs, weights))
         chosen = best if fit > _LEAST_FIT else chosen
@@ -59,9 +62,9 @@ def judge(
         remarks.faults.append(_fault(radar, code))
     if best.log_odds > chosen.log_odds + _LIKELY:
         remarks.doubts.append(
-            f"The TX order may be wrong: the capture fits better with {_keys(radar, best.code)}. "
-            "Channel errors could do that too, so that order is not used. "
-            f"{_how_to_test(radar)}"
+            f"The {'phase sign' if is_mirror else 'TX order'} may be wrong: the capture fits "
+            f"better with {_keys(radar, best.code)}. Channel errors could do that too, so the "
+            f"code is not changed. {_how_to_test(radar)}"
         )
     elif rivals and not in_order:
         remarks.doubts.append(

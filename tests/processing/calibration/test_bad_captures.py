@@ -124,6 +124,9 @@ def test_frames_that_give_nothing_to_go_on():
     frames = record(RADAR, unit(1), reflector())
     with pytest.raises(ConfigError, match=r"board is unknown.*--board"):
         calibrate([replace(frames[0], radar=replace(RADAR, array=None, board=None))])
+    in_step = make_radar(mimo={"scheme": "custom", "phases_deg": [[0], [0], [90]]})
+    with pytest.raises(ConfigError, match="play in step"):
+        calibrate(record(in_step, unit(1), reflector()))
     with pytest.raises(RecordingError, match="no frames"):
         calibrate([])
     with pytest.raises(RecordingError, match="different radars"):

@@ -16,7 +16,7 @@ from calibration_trials import (
     swapped,
     unit,
 )
-from helpers import make_radar
+from helpers import line_array, make_radar
 from mmwave import ConfigError, MmwaveWarning, Radar, RecordingError
 from mmwave.waveform import codes
 from mmwave.waveform.calibration import mirrored, same_code
@@ -136,3 +136,10 @@ def test_the_direction_that_is_advised_does_confirm_the_order(board):
 def test_a_capture_of_another_scheme_is_refused(stated, played, said):
     with pytest.raises(RecordingError, match=said):
         calibrate_at(small_radar(stated), MILD, 11, played=played)
+
+
+def test_a_wrong_sign_under_codes_with_no_room_to_spare():
+    beams = {"scheme": "tb-ddma", "bands": 16}
+    for radar in (small_radar(bands=3), make_radar(None, mimo=beams, array=line_array(8, 4, 0.5))):
+        with pytest.warns(MmwaveWarning, match="phase sign is wrong"):
+            calibrate_at(radar, MILD, 11, played=mirrored(radar.code))
