@@ -13,7 +13,7 @@ from mmwave.firmware.program import (
     to_steps,
 )
 from mmwave.firmware.routes import Route
-from mmwave.waveform.limits import bypasses_ldo, required_board
+from mmwave.waveform.demands import bypasses_ldo, required_board
 from mmwave.waveform.radar import Radar
 
 Fields = dict[str, int | str]

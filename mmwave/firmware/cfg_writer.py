@@ -23,7 +23,7 @@ from mmwave.firmware.program import (
 )
 from mmwave.firmware.routes import ADVANCED_CHIRPS, Route, firmware_of, uses_bpm_command
 from mmwave.waveform.boards import Board, Chip
-from mmwave.waveform.limits import bypasses_ldo, chip_limits, required_board
+from mmwave.waveform.demands import bypasses_ldo, chip_limits, required_board
 from mmwave.waveform.radar import Radar
 
 

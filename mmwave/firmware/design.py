@@ -16,7 +16,7 @@ from mmwave.firmware.program import studio_values
 from mmwave.firmware.routes import plan
 from mmwave.firmware.wishes import Wishes, search
 from mmwave.waveform.boards import Board, find_board, find_firmware
-from mmwave.waveform.limits import chip_limits, required_board
+from mmwave.waveform.demands import chip_limits, required_board
 from mmwave.waveform.patterns import sector_sin
 from mmwave.waveform.radar import Radar
 
@@ -79,8 +79,10 @@ def _codes(
 ) -> Iterator[dict[str, Any]]:
     """[mimo] tables, the best first. Fewer TX are tried where all at once cannot be had."""
     heights = [z for _, z in board.array.tx]
-    every, level = range(len(heights)), [n for n, z in enumerate(heights) if z == mode(heights)]
-    choices = [list(tx)] if tx else [list(every), level] if len(level) > 1 else [list(every)]
+    level = [number for number, z in enumerate(heights) if z == mode(heights)]
+    # TI's demos want a raised TX last.
+    every = level + [number for number in range(len(heights)) if number not in level]
+    choices = [list(tx)] if tx else [every, level] if len(level) > 1 else [every]
     scheme = scheme and scheme.strip().lower().replace("_", "-")
     if scheme and scheme.startswith("tb-") != (sector is not None):
         cure = "needs a sector. Give one" if sector is None else "has no sector. Leave it out"

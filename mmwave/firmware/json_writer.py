@@ -14,7 +14,7 @@ from mmwave.firmware.program import (
     studio_values,
 )
 from mmwave.firmware.routes import Route
-from mmwave.waveform.limits import bypasses_ldo, chip_limits, required_board
+from mmwave.waveform.demands import bypasses_ldo, chip_limits, required_board
 from mmwave.waveform.radar import Radar
 
 Tree = dict[str, Any]

@@ -16,7 +16,7 @@ from mmwave.firmware.program import (
     studio_values,
 )
 from mmwave.firmware.routes import Route, firmware_of
-from mmwave.waveform.limits import bypasses_ldo, chip_limits, required_board
+from mmwave.waveform.demands import bypasses_ldo, chip_limits, required_board
 from mmwave.waveform.radar import Radar
 
 _MASTER, _SLAVES, _EVERY_CHIP = 1, 14, 15

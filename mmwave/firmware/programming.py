@@ -17,7 +17,7 @@ from mmwave.firmware.program import (
     bpm_value,
     to_mask,
 )
-from mmwave.waveform.limits import loop_slots, required_board
+from mmwave.waveform.demands import loop_slots, required_board
 from mmwave.waveform.radar import Radar
 
 PhaseCarrier = Literal["profile", "chirp", "bpm", "firmware"]

@@ -10,7 +10,8 @@ import numpy as np
 
 from mmwave.errors import MmwaveWarning
 from mmwave.firmware.routes import firmware_of, plan
-from mmwave.waveform.limits import Finding, required_board
+from mmwave.waveform.demands import required_board
+from mmwave.waveform.limits import Finding
 from mmwave.waveform.radar import Radar
 from mmwave.waveform.radar_file import radar_to_dict
 

@@ -9,13 +9,8 @@ from mmwave.firmware import ddm
 from mmwave.firmware.program import PHASE_STEPS, Program
 from mmwave.firmware.programming import PhaseCarrier, build_program
 from mmwave.waveform.boards import build_adc, firmware_names
-from mmwave.waveform.limits import (
-    Finding,
-    check_limits,
-    chip_limits,
-    phases_vary,
-    required_board,
-)
+from mmwave.waveform.demands import chip_limits, phases_vary, required_board
+from mmwave.waveform.limits import Finding, check_limits
 from mmwave.waveform.radar import Radar
 
 ADVANCED_CHIRPS = "advanced chirps"

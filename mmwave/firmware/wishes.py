@@ -8,7 +8,7 @@ from itertools import chain
 from mmwave.errors import ConfigError
 from mmwave.firmware.routes import plan
 from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S, Chirp
-from mmwave.waveform.limits import (
+from mmwave.waveform.demands import (
     chip_limits,
     demo_chirp_bytes,
     loop_slots,

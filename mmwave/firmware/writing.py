@@ -10,7 +10,8 @@ from mmwave.firmware.json_writer import mmwave_json
 from mmwave.firmware.labels import label_lines
 from mmwave.firmware.lua_writer import lua_script
 from mmwave.firmware.routes import Route, firmware_of, plan
-from mmwave.waveform.limits import chip_limits, raise_errors, required_board
+from mmwave.waveform.demands import chip_limits, required_board
+from mmwave.waveform.limits import raise_errors
 from mmwave.waveform.radar import Radar
 
 

@@ -6,15 +6,25 @@ matter, for `mmwave.firmware`.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from firmware_configs import read_data
 from mmwave.errors import ConfigError
-from mmwave.waveform.boards import Board, Chip, build_adc
+from mmwave.waveform.boards import Board, build_adc
 from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S
 from mmwave.waveform.codes import MAX_PERIOD
+from mmwave.waveform.demands import (
+    bypasses_ldo,
+    chip_limits,
+    demo_bins,
+    demo_chirp_bytes,
+    dialect_of,
+    loop_slots,
+    needs_ldo_bypass,
+    phases_vary,
+    required_board,
+)
 from mmwave.waveform.radar import Radar
 
 __all__ = ["Finding", "check_limits", "require_playable"]
@@ -40,9 +50,10 @@ def check_limits(radar: Radar) -> list[Finding]:
         return []
     rules = _Rules(radar.board)
     findings = [*rules.layout(radar), *rules.antennas(radar), *rules.frame(radar)]
+    groups = rules.sweep, rules.sampling, rules.timing, rules.levels, rules.code, rules.demo
     for number, part in enumerate(radar.subframes):
         prefix = f"Sub-frame {number}: " if radar.later_subframes else ""
-        for group in (rules.sweep, rules.sampling, rules.timing, rules.code, rules.demo):
+        for group in groups:
             findings += [replace(found, message=prefix + found.message) for found in group(part)]
     return findings
 
@@ -53,61 +64,9 @@ def require_playable(radar: Radar) -> None:
     raise_errors(check_limits(radar))
 
 
-def required_board(radar: Radar) -> Board:
-    if radar.board is None:
-        raise ConfigError(
-            "A config is made for one board, but none is named. "
-            "Give --board, or set board in radar.toml."
-        )
-    return radar.board
-
-
 def raise_errors(findings: Iterable[Finding]) -> None:
     if errors := [f"{f.rule}: {f.message}" for f in findings if f.level == "error"]:
         raise ConfigError("\n  ".join(["This radar cannot be played.", *errors]))
-
-
-def chip_limits(chip: Chip) -> dict[str, Any]:
-    limits: dict[str, Any] = read_data("limits")["all"] | read_data("limits")[chip.name]
-    return limits
-
-
-def loop_slots(chirps: int, period: int) -> int | None:
-    """The fewest chirp slots that hold whole periods, and fill the frame in few enough loops."""
-    most_loops = read_data("limits")["all"]["max_loops"]
-    fits = (n for n in range(period, MAX_PERIOD + 1, period) if chirps % n == 0)
-    return next((slots for slots in fits if chirps // slots <= most_loops), None)
-
-
-def phases_vary(radar: Radar) -> bool:
-    """Whether any TX changes its phase from one of its chirps to another."""
-    return any(
-        len(set(codes[np.array(gains) > 0])) > 1
-        for part in radar.subframes
-        for codes, gains in zip(part.chip_phase_codes, part.code.gains, strict=True)
-    )
-
-
-def _needs_ldo_bypass(radar: Radar) -> bool:
-    """Whether a chip that needs the bypass for it has three TX on at once."""
-    chip = required_board(radar).chip
-    on_by_chip = (
-        np.bincount(np.array(part.tx) // chip.tx, column > 0)
-        for part in radar.subframes
-        for column in np.transpose(part.code.gains)
-    )
-    needed = chip_limits(chip).get("three_tx_need_ldo_bypass", False)
-    return needed and any(counts.max() > 2 for counts in on_by_chip)
-
-
-def bypasses_ldo(radar: Radar) -> bool:
-    """Whether to send the LDO bypass: only if it is needed, and only to a board known to be safe.
-
-    A board with other antennas than TI's is other hardware. TI's cascade scripts always send it.
-    """
-    board = required_board(radar)
-    safe = board.name in read_data("limits")["ldo_bypass"]["boards"] and radar.array == board.array
-    return safe and (board.chips > 1 or _needs_ldo_bypass(radar))
 
 
 class _Rules:
@@ -149,7 +108,7 @@ class _Rules:
             f"{'/'.join(map(str, counts))} of its {most_rx} RX.",
             "Correct tx and rx in [mimo].",
         )
-        if _needs_ldo_bypass(radar):
+        if needs_ldo_bypass(radar):
             known = bypasses_ldo(radar)
             yield self.judge(
                 "three-tx",
@@ -308,7 +267,7 @@ class _Rules:
                 )
                 yield Finding("chirp-times", "error", message)
         key, why = "min_chirp_period_us", ""
-        by_serial = _dialect(radar, self.board)["kind"] == "serial"
+        by_serial = dialect_of(radar, self.board)["kind"] == "serial"
         if "min_phased_chirp_period_us" in limits and not by_serial and phases_vary(radar):
             key, why = "min_phased_chirp_period_us", " with per-chirp phases"
         yield self.judge(
@@ -327,9 +286,23 @@ class _Rules:
             "The synthesiser may not settle. Raise idle_us.",
             "warning",
         )
+
+    def levels(self, radar: Radar) -> Iterator[Finding]:
+        chirp, limits = radar.chirp, self.limits
+        least_db, most_db = limits["rx_gain_db"]
         if chirp.rx_gain % 2:
             message = f"rx_gain is {chirp.rx_gain}, but the chip takes even dB. Change it by one."
             yield Finding("rx-gain", "error", message)
+        elif not least_db <= chirp.rx_gain % 64 <= most_db:
+            message = f"rx_gain gives {chirp.rx_gain % 64} dB. TI lists {least_db} to {most_db}."
+            yield Finding("rx-gain", "warning", f"{message} Choose one of those.")
+        weakest = min(gain for row in radar.code.gains for gain in row if gain)
+        if (backoff_db := round(-20 * np.log10(weakest))) > limits["advised_backoff_db"]:
+            message = (
+                f"A TX is backed off by {backoff_db} dB, but the chip measures its own power only "
+                f"to {limits['advised_backoff_db']} dB. Raise that gain, or set it to 0."
+            )
+            yield Finding("back-off", "warning", message)
         if max(chirp.hpf1, chirp.hpf2) > limits.get("max_hpf_code", np.inf):
             message = f"hpf1 and hpf2 are {chirp.hpf1} and {chirp.hpf2}. Give TI's codes, 0 to 3."
             yield Finding("high-pass", "error", message)
@@ -362,10 +335,10 @@ class _Rules:
 
     def demo(self, radar: Radar) -> Iterator[Finding]:
         """TI's demos go on detecting while they stream, so a frame must suit their processing."""
-        dialect = _dialect(radar, self.board)
+        dialect = dialect_of(radar, self.board)
         if "detection" not in dialect or self.chip.name not in dialect["chips"]:
             return
-        bins = _demo_bins(radar, radar.samples)
+        bins = demo_bins(radar, radar.samples)
         cube = demo_chirp_bytes(radar, radar.samples) * radar.chirps
         loops = radar.chirps // (loop_slots(radar.chirps, radar.code.period) or 1)
         matrix = 2 * bins * (1 << (loops - 1).bit_length())
@@ -388,19 +361,3 @@ class _Rules:
                 f"Make chirps a multiple of {step}.",
                 key="demo_loop_multiple",
             )
-
-
-def demo_chirp_bytes(radar: Radar, samples: int) -> float:
-    """What a chirp of this many samples takes of a TI demo's memory; 0 under other firmware."""
-    dialect = _dialect(radar, required_board(radar))
-    share: float = dialect.get("cube_compression", 1) if "detection" in dialect else 0
-    return 4 * _demo_bins(radar, samples) * len(radar.rx) * share
-
-
-def _demo_bins(radar: Radar, samples: int) -> int:
-    return (1 << (samples - 1).bit_length()) // (1 if radar.adc.is_complex else 2)
-
-
-def _dialect(radar: Radar, board: Board) -> dict[str, Any]:
-    dialect: dict[str, Any] = read_data("firmware")[radar.firmware or board.default_firmware]
-    return dialect

@@ -216,7 +216,7 @@ def test_what_is_wrong_or_ambiguous_is_named(kind, old, new, words, samples, rea
         ("ar1.ProfileConfig(0, 77)", "is not run here"),
         ('{"DCA1000Config": {}}', "sets up the DCA1000"),
         ('{"a":' * 100_000, "nesting"),
-        ("\n" * 20_001, "limit for a .cfg is 20,000"),
+        ("%\n" * 20_001, "limit for a .cfg is 20,000"),
         (b" " * (MAX_TEXT_BYTES + 1), "over 16 MiB"),
     ],
     ids=range(8),

@@ -5,6 +5,7 @@ from mmwave.errors import ConfigError
 from mmwave.waveform.limits import check_limits, require_playable
 
 TDM = {"scheme": "tdm"}
+FAINT = {"scheme": "custom", "tx": [0, 2], "phases_deg": [[0], [0]], "gains": [[1], [0.01]]}
 FAST = {"idle_us": 5, "adc_start_us": 2, "ramp_end_us": 15}
 
 
@@ -44,6 +45,8 @@ def faults(radar):
         ("chirp-times", "error", {"chirp": {"idle_us": 5300}, **frame(4, 100)}, "5242.87"),
         ("idle-time", "warning", {"chirp": {"idle_us": 2}}, "down to 5"),
         ("rx-gain", "error", {"chirp": {"rx_gain": 31}}, "even"),
+        ("rx-gain", "warning", {"chirp": {"rx_gain": 128 + 10}}, "10 dB"),
+        ("back-off", "warning", {"mimo": FAINT}, "by 40 dB"),
         ("high-pass", "error", {"chirp": {"hpf1": 175}}, "0 to 3"),
         ("frame-period", "error", frame(128, 1400), "0.3 to 1342"),
         ("frame-gap", "error", frame(128, 6.6), "rests 200 us.*by 0.100"),
