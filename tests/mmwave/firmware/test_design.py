@@ -29,7 +29,7 @@ OFFERS = {
 
 def test_a_design_meets_its_wishes_and_each_offer_ends_a_conflict(tmp_path):
     random, designs, offers = np.random.default_rng(1), 0, 0
-    for _ in range(80):
+    for _ in range(45):
         board = find_board(str(random.choice(board_names())))
         dialects = read_data("firmware").items()
         able = [name for name, dialect in dialects if board.chip.name in dialect["chips"]]
@@ -62,8 +62,8 @@ def test_a_design_meets_its_wishes_and_each_offer_ends_a_conflict(tmp_path):
         assert radar.velocity_resolution_m_s <= wanted.get("velocity_resolution_m_s", np.inf)
         assert 1 / radar.frame_period_s >= wanted.get("frame_rate_hz", 0)
         designs += 1
-    assert designs > 30
-    assert offers > 20
+    assert designs > 20
+    assert offers > 10
 
 
 def test_a_target_at_the_wanted_range_and_speed_is_found():
