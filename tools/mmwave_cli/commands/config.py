@@ -71,7 +71,7 @@ def run(
         if report:
             from mmwave_cli.reports import write_design_report
 
-            write_design_report(report, loaded, overwrite=overwrite)
+            write_design_report(report, loaded, experimental=experimental, overwrite=overwrite)
     console.say()
     for path in [*files, *([report] if report else [])]:
         console.say(f"Wrote {path}")
