@@ -29,6 +29,8 @@ USUAL_SECTOR_DEG = (-60, 60)
 
 _USEFUL_GAIN_DB = 0.5
 _HOLE_DB = -6.0
+_BLURRED_RATIO = 3
+_OFF_BROADSIDE_DEG = 20
 _CONFUSABLE = 0.95
 """Above this, an uncalibrated board's errors can outweigh the difference between two targets."""
 
@@ -150,6 +152,12 @@ def assess_code(
     orthogonal = np.eye(len(tx), dtype=np.complex128)
     errors = _angle_bounds(weights, tx, rx, sin) / _angle_bounds(orthogonal, tx, rx, sin)
     errors[[not width(tx, axis) + width(rx, axis) for axis in (0, 1)]] = np.nan
+    if aim and errors[1] > _BLURRED_RATIO and max(map(abs, edges)) > _OFF_BROADSIDE_DEG:
+        texts.append(
+            f"The code measures elevation {errors[1]:.1f} times worse than DDMA {where}. This far "
+            "from broadside that also blurs azimuth, by degrees for a weak target; x_m stays "
+            "right. Widen the sector, or turn the board to face it."
+        )
     return BeamReport(
         sector_deg=edges,
         gain_db=gain_db,

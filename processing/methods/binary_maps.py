@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from processing.buffers import Floats
-    from processing.grid import Grid
-    from processing.transform import RangeDoppler
+    from processing.transform import RangeDoppler, Transform
 
 _CELLS_PER_BAND = 16
 
@@ -17,14 +16,19 @@ _CELLS_PER_BAND = 16
 class NoiseLevel:
     """The median along Doppler for each RX and range, over cells whose noise is independent."""
 
-    def __init__(self, grid: "Grid") -> None:
+    def __init__(self, transform: "Transform") -> None:
+        grid, step = transform.grid, transform.grid.doppler.independent_step
+        bins = np.arange(0, max(grid.doppler.size - step + 1, 1), step)
+        if transform.settings.remove_clutter:
+            # Clutter removal takes the noise away too, at each line of the code.
+            spacing = grid.doppler.size / transform.radar.code.period
+            apart = np.abs((bins + spacing / 2) % spacing - spacing / 2)
+            bins = bins[apart >= min(step, apart.max())]
         # Each band holds the target once, so a short one needs other ranges to show the noise.
-        step = grid.doppler.independent_step
-        reach = math.ceil(_CELLS_PER_BAND * step / grid.fine_bins) // 2
+        reach = math.ceil(_CELLS_PER_BAND * grid.period / len(bins)) // 2
         reach = min(reach, max(grid.range_bins // grid.range.independent_step - 1, 0) // 2)
         self._range_offsets = np.arange(-reach, reach + 1) * grid.range.independent_step
-        self._doppler_bins = slice(0, max(grid.doppler.size - step + 1, 1), step)
-        self._count = len(range(grid.doppler.size)[self._doppler_bins]) * len(self._range_offsets)
+        self._doppler_bins, self._count = bins, len(bins) * len(self._range_offsets)
         self._rank = self._count // 2 + 1
         self.noise_per_median = 1 / np.sum(1 / (self._count - np.arange(self._rank)))
 
@@ -50,7 +54,7 @@ def binary_map(maps: "RangeDoppler") -> NDArray[np.bool_]:
     Its threshold is that at which even a lone one is false no more often than `Settings.pfa`.
     """
     grid, values = maps.grid, maps.values
-    power, noise = values.real**2 + values.imag**2, NoiseLevel(grid)
+    power, noise = values.real**2 + values.imag**2, NoiseLevel(maps.transform)
     each_rx = (maps.transform.settings.pfa / grid.period) ** (1 / len(maps.radar.rx))
     ones = (power > noise.factor(each_rx) * noise.median(power)).all(axis=1)
     return ones & np.tile(local_maxima(maps.folded_power), (grid.period, 1))

@@ -9,6 +9,7 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmwave.errors import ConfigError
 from mmwave.waveform.patterns import Complexes, Floats, width
@@ -39,7 +40,7 @@ class NamedMethods:
         self._cells = cells = CellModel(radar, grid, estimator.correction)
         self._sequences = self._selection = self._finder = self._line = None
         if settings.detector == "paper":
-            self._sequences = SequenceDetector(cells, estimator.model, detector, settings.pfa)
+            self._sequences = SequenceDetector(transform, cells, estimator.model, detector)
         if settings.sector_deg:
             self._selection = choose_pulses(cells, settings.sector_deg, settings.taper_db)
             pulses = self._selection.pulses
@@ -91,17 +92,17 @@ class NamedMethods:
         cells = as_vectors(power * (grid.period / len(pulses))).reshape(grid.fine_bins, -1)
         return self._detector.screen(self._finder.find(cells))
 
-    def _in_sector(self, targets: Targets) -> np.ndarray:
+    def _in_sector(self, targets: Targets) -> NDArray[np.bool_]:
         """Which targets lie in the sector, or where a sparse array folds it to."""
         if not self._settings.sector_deg:
             return np.ones(len(targets), bool)
-        limit = self._estimator.model.u_limit
-        level = np.sqrt(np.maximum(1 - targets["w"] ** 2, 0))
-        left, right = np.sin(np.radians(self._settings.sector_deg))[:, None] * level
+        limit, edges = self._estimator.model.u_limit, np.radians(self._settings.sector_deg)
+        u, level = targets["u"], np.sqrt(np.maximum(1 - targets["w"] ** 2, 1e-6))
         if limit < 1:
-            return (targets["u"] - left) % (2 * limit) <= right - left
-        u = np.clip(targets["u"], -level, level)
-        return (left <= u) & (u <= right)
+            left, right = np.sin(edges)[:, None] * level
+            return (u - left) % (2 * limit) <= right - left
+        azimuth = np.arcsin(np.clip(u.astype(float) / level, -1, 1))
+        return (edges[0] <= azimuth) & (azimuth <= edges[1])
 
     def _echoes(self, targets: Targets) -> Complexes:
         return np.array([self._cells.echo(t["fold"], t["u"], t["w"]) for t in targets])

@@ -9,17 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave.waveform.patterns import Complexes
+from mmwave.errors import ConfigError
 from processing.buffers import Floats
 from processing.detection import Detector
 from processing.detection_kernels import DETECTION, Detections
 from processing.echo_model import EchoModel
 from processing.estimation_kernels import TARGET, Targets
+from processing.grid import FEW_FINE_BINS
 from processing.match_kernels import DOUBT
 from processing.methods.binary_maps import NoiseLevel, local_maxima
 from processing.methods.cells import CellModel
 from processing.methods.search import Aperture, gain_beside
 from processing.points import Flag
+from processing.transform import Transform
 from processing.windows import SubBin
 
 Values = NDArray[np.complex64]
@@ -39,20 +41,28 @@ class Sequences(NamedTuple):
 class SequenceDetector:
     """Finds empty-band DDMA's pattern of ones. Not for use from two threads at once."""
 
-    def __init__(self, cells: CellModel, model: EchoModel, detector: Detector, pfa: float) -> None:
+    def __init__(
+        self, transform: Transform, cells: CellModel, model: EchoModel, detector: Detector
+    ) -> None:
         self._cells, self._detector = cells, detector
         grid, (tx_count, rx_count) = cells.grid, cells.gains.shape
         bands = cells.tx_bands("The paper's detector", "The default, 'match', takes any code.")
+        if grid.period > 1 and grid.fine_bins < FEW_FINE_BINS:
+            raise ConfigError(
+                f"The paper's detector needs {FEW_FINE_BINS} Doppler bins in a band, or peaks leak "
+                f"into the empty ones, but {cells.radar.chirps} chirps give {grid.fine_bins}. "
+                f"Record {FEW_FINE_BINS * grid.period} chirps or more, or use the default, 'match'."
+            )
         self._patterns = (np.arange(grid.period)[:, None] + bands) % grid.period
         self._aperture = None
         if model.u_limit or model.w_limit:
             spans = (-model.u_limit, model.u_limit), (-model.w_limit, model.w_limit)
             self._aperture = Aperture(cells.positions, *spans)
 
-        self._noise = NoiseLevel(grid)
+        self._noise = NoiseLevel(transform)
         # Noise makes a sequence if, at any start, the weakest of its TX passes on every RX. The
         # weakest of M exponential cells is one such cell, M times weaker.
-        each_rx = (pfa / grid.period) ** (1 / rx_count)
+        each_rx = (transform.settings.pfa / grid.period) ** (1 / rx_count)
         self._factor = self._noise.factor(each_rx) / tx_count
         self._lone_factor = self._noise.factor(each_rx)
 
@@ -106,9 +116,9 @@ class SequenceDetector:
         vector = cells.echo(fold, u, w) if self._aperture else cells.spread(fold).T @ channels
         vector /= np.linalg.norm(vector)
 
-        def along(range_step: int, fine_step: int) -> Complexes:
+        def along(range_step: int, fine_step: int) -> complex:
             beside = cells.snapshot(values, range_bin + range_step, fine_bin + fine_step)
-            return np.vdot(vector, beside)
+            return complex(np.vdot(vector, beside))
 
         centre = along(0, 0)
         range_part, range_loss = _sub_bin(grid.range.sub_bin, along(-1, 0), centre, along(1, 0))
@@ -136,12 +146,11 @@ class SequenceDetector:
         return target
 
 
-def _sub_bin(
-    table: SubBin, below: Complexes, centre: Complexes, above: Complexes
-) -> tuple[float, float]:
+def _sub_bin(table: SubBin, below: complex, centre: complex, above: complex) -> tuple[float, float]:
     """The offset of a peak from the centre bin, and the share of its power which that bin shows."""
-    below, above = below * np.conj(table.turn), above * table.turn
-    ratio = ((above - below) / (2 * centre + below + above)).real
+    turn = complex(table.turn)
+    below, above = below / turn, above * turn
+    ratio = ((above - below) / (2 * centre + below + above or 1)).real
     ratios = np.linspace(-1, 1, len(table.offset))
     offset, loss = (
         float(np.interp(ratio, ratios, column)) for column in (table.offset, table.loss)

@@ -8,15 +8,17 @@ velocity span, and the errors of the fast-time designs.
 
 import argparse
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from mmwave import Radar
+from mmwave import MmwaveWarning, Radar
 from mmwave.waveform import assess_beams, beampattern, design_fast_time
 from processing import Processor
 from sim_backend import Scene, Simulator
+from trials import target_at
 
 PAPER_TX = [[0.5 * n, 0] for n in range(8)]
 ARRAYS: dict[str, dict[str, Any]] = {
@@ -30,7 +32,7 @@ TARGETS_PER_FRAME = 10
 ANGLE_TOLERANCE_DEG = 2.0
 
 
-def build_radar(array: str, **mimo: Any) -> Radar:
+def radar_with(array: str, **mimo: Any) -> Radar:
     chirp = {
         "start_frequency_ghz": 77,
         "slope_mhz_per_us": 10,
@@ -50,17 +52,17 @@ def sightings(
     """Each target, at its SNR after integration under DDMA, and the points at its range."""
     random = np.random.default_rng(1)
     processor = Processor(radar)
-    integration_db = 10 * math.log10(math.prod(radar.cube_shape) * len(radar.tx))
     ranges_m = np.linspace(0.1, 0.8, TARGETS_PER_FRAME) * radar.max_range_m
     fastest = speed_share * radar.extended_max_velocity_m_s
     for first in range(0, len(azimuths_deg), TARGETS_PER_FRAME):
         targets = [
-            {
-                "range_m": float(range_m + random.uniform() * radar.range_resolution_m),
-                "velocity_m_s": random.uniform(-fastest, fastest),
-                "azimuth_deg": float(azimuth),
-                "snr_db": float(snr_db - integration_db),
-            }
+            target_at(
+                radar,
+                range_m + random.uniform() * radar.range_resolution_m,
+                random.uniform(-fastest, fastest),
+                azimuth,
+                snr_db,
+            )
             for range_m, azimuth, snr_db in zip(
                 ranges_m, azimuths_deg[first:], snrs_db[first:], strict=False
             )
@@ -85,44 +87,45 @@ def measured_gain_db(radar: Radar, reference: Radar, frames: int) -> float:
     return 10 * math.log10(mean_snr(radar) / mean_snr(reference))
 
 
-def share_right(radar: Radar, frames: int, snr_db: float = 28.0) -> float:
-    """The share of targets that give one point, within a velocity bin and 2 degrees of the truth.
+def shares_right(radar: Radar, frames: int, snr_db: float = 28.0) -> tuple[float, float]:
+    """The share of targets that give one point within a velocity bin; and also within 2 degrees.
 
     `snr_db` is after integration and includes the beam's gain, so no direction has it easier.
     """
     sector = assess_beams(radar).sector_deg
     azimuths = np.random.default_rng(2).uniform(*sector, frames * TARGETS_PER_FRAME)
     snrs_db = snr_db - 10 * np.log10(beampattern(radar, np.radians(azimuths)))
-    right = [
-        len(points) == 1
-        and abs(points["velocity_m_s"][0] - target["velocity_m_s"]) < radar.velocity_resolution_m_s
-        and abs(points["azimuth_deg"][0] - target["azimuth_deg"]) < ANGLE_TOLERANCE_DEG
+    errors = [
+        [points[key][0] - target[key] for key in ("velocity_m_s", "azimuth_deg")]
         for target, points in sightings(radar, azimuths, snrs_db, speed_share=0.99)
+        if len(points) == 1
     ]
-    return float(np.mean(right))
+    right = np.abs(errors).reshape(-1, 2) < (radar.velocity_resolution_m_s, ANGLE_TOLERANCE_DEG)
+    return right[:, 0].sum() / len(azimuths), right.all(axis=1).sum() / len(azimuths)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
     parser.add_argument("--frames", type=int, default=100, help="frames of 10 targets for each row")
     frames = max(parser.parse_args(arguments).frames, 1)
+    # The table shows what loading an off-centre sector warns of.
+    warnings.simplefilter("ignore", MmwaveWarning)
 
-    print(
-        "array         beams          period  gain dB: pattern measured  fold corr  right: 28 20 dB"
-    )
+    print(f"{'gain over DDMA, dB':>54} {'fold':>10} {'right at 28 dB':>20}")
+    print(f"array {'beams':>13} {'period':>15}   pattern measured       corr  velocity  and angle")
     cases: list[tuple[str, dict[str, Any]]] = [("paper", {"bands": 16}), ("paper", {"bands": 24})]
     cases += [("paper", {"sector_deg": [-30, 30]}), ("awr2944evm", {"sector_deg": [-10, 10]})]
     sectors = ([-15, 15], [-10, 10], [-8, 8], [5, 25], [-35, -15])
     cases += [("awr1843boost", {"sector_deg": sector}) for sector in sectors]
     for array, keys in cases:
-        radar = build_radar(array, scheme="tb-ddma", **keys)
-        ddma = build_radar(array, scheme="ddma", bands=radar.code.period)
-        report = assess_beams(radar)
+        radar = radar_with(array, scheme="tb-ddma", **keys)
+        ddma = radar_with(array, scheme="ddma", bands=radar.code.period)
+        report, (velocity, both) = assess_beams(radar), shares_right(radar, frames)
         beams = f"8 of {keys['bands']}" if "bands" in keys else f"{keys['sector_deg']} deg"
         print(
-            f"{array:13} {beams:14} {radar.code.period:6} {report.gain_db:17.2f} "
+            f"{array:13} {beams:14} {radar.code.period:6} {report.gain_db:9.2f} "
             f"{measured_gain_db(radar, ddma, frames):8.2f} {report.fold_correlation:10.2f} "
-            f"{share_right(radar, frames):12.1%} {share_right(radar, frames, 20):6.1%}"
+            f"{velocity:9.1%} {both:10.1%}"
         )
 
     print("\nFast time, 8 TX, 30 degrees either way, level 13.76, stop band from sine 0.7")

@@ -4,7 +4,8 @@
 
 The paper's threshold is first lowered until it gives as many false points on noise as the default
 does, which is the best that it can be set to. Then each is given ever stronger targets until 90%
-have a point within a bin of their range and velocity.
+have a point within a bin of their range and velocity. Last come the paper's own targets, apart
+and in one cell. `mmwave reproduce` runs those once, at the paper's full size.
 """
 
 import argparse
@@ -15,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmwave import Radar
+from mmwave_cli.paper.setups import IN_ONE_CELL, SLOW_TARGETS, paper_radar, simulate
 from processing import Processor, Settings
 from trials import build_radar, errors_of, scattered, scenes
 
@@ -80,9 +82,27 @@ def compare(radar: Radar, pfa: float, noise_frames: int, target_frames: int) -> 
     return Comparison((wanted, rate), paper.pfa, (default_db, paper_db))
 
 
+def example_outcomes(in_one_cell: bool, frames: int) -> dict[str, tuple[float, float]]:
+    """For each detector on Example 2's radar: the share of targets found, and other points a frame.
+
+    The radar has a tenth of the paper's samples, and so 10 dB less SNR after integration.
+    """
+    radar = paper_radar(12, quick=True, scheme="ddma", bands=16)
+    truths = IN_ONE_CELL if in_one_cell else SLOW_TARGETS
+    processors = {name: Processor(radar, Settings(detector=name)) for name in ("match", "paper")}
+    counts = {name: np.zeros(2) for name in processors}
+    for seed in range(frames):
+        frame = simulate(radar, truths, swerling=0 if in_one_cell else 1, seed=seed)
+        for name, processor in processors.items():
+            points = processor.points(frame)
+            found = sum((truth.bins_from(points, radar) <= 1).any() for truth in truths)
+            counts[name] += np.array([found / len(truths), len(points) - found])
+    return {name: (found / frames, other / frames) for name, (found, other) in counts.items()}
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
-    parser.add_argument("--frames", type=int, default=20, help="frames of 40 targets for each SNR")
+    parser.add_argument("--frames", type=int, default=10, help="frames of 40 targets for each SNR")
     frames = max(parser.parse_args(arguments).frames, 1)
     print("SNR for 90% found, after ideal integration; Hann windows; targets anywhere in their bin")
     print("bands  pfa    measured: default    paper (its pfa)   SNR dB: default  paper  saved")
@@ -93,6 +113,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
             f"{bands:5}  {pfa:.0e} {default_rate:18.1e} {paper_rate:8.1e} ({result.paper_pfa:.1e}) "
             f"{default_db:17.1f} {paper_db:6.1f} {paper_db - default_db:6.1f}"
         )
+
+    print("\nThe paper's three targets at -10 dB, 8 of 16 bands")
+    print("scene                detector   found  other points a frame")
+    for in_one_cell, scene in ((False, "apart, Swerling 1"), (True, "2 and 3 in one cell")):
+        for name, (found, other) in example_outcomes(in_one_cell, 2 * frames).items():
+            print(f"{scene:20} {name:8} {found:7.1%} {other:21.2f}")
 
 
 if __name__ == "__main__":

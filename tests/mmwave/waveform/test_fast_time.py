@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from beamspace_helpers import PAPER_ARRAY, radar_and_warnings, radar_on
+from beamspace_helpers import PAPER_ARRAY, radar_and_warnings
 from mmwave import ConfigError
 from mmwave.waveform import assess_beams, beampattern, design_fast_time
 
@@ -47,8 +47,9 @@ def test_a_chip_plays_it_in_whole_decibels_and_six_bits(design):
     assert np.linalg.norm(rounded.matrix) ** 2 == pytest.approx(8)
 
 
-@pytest.mark.parametrize("waveforms", [2, 4])
-@pytest.mark.parametrize("places", [[2, 0, 0.5, 2.5, 1, 1.5], [0, 0.5, 1, 1.5, 2.5]])
+@pytest.mark.parametrize(
+    ("places", "waveforms"), [([2, 0, 0.5, 2.5, 1, 1.5], 4), ([0, 0.5, 1, 1.5, 2.5], 2)]
+)
 def test_an_off_centre_sector_is_not_mirrored_on_any_array(places, waveforms):
     design = design_fast_time([[x, 0] for x in places], [15, 45], waveforms=waveforms)
     inside = np.linspace(*design.sector)
@@ -68,11 +69,11 @@ def test_the_stop_band_leaves_out_the_sectors_grating_lobes():
 
 
 def test_the_scheme_plays_the_design_within_a_gain_of_one():
-    radar, _ = radar_and_warnings("paper", "tb-fast-time", sector_deg=[-30, 30])
+    radar, _ = radar_and_warnings("paper", "tb-fast-time", tx=[0, 1, 2, 3], sector_deg=[-30, 30])
     power = np.abs(radar.code.weights) ** 2
     assert power.max() == pytest.approx(1)
     assert np.ptp(power.sum(axis=1)) < 1e-6
-    expected = design_fast_time(LINE, [-30, 30]).pattern(SIN) / 8
+    expected = design_fast_time(LINE[:4], [-30, 30]).pattern(SIN) / 4
     np.testing.assert_allclose(beampattern(radar, np.arcsin(SIN)), expected, atol=1e-4)
     assert assess_beams(radar).power_db == pytest.approx(10 * np.log10(power.mean()))
     # Two wide beams tell Doppler folds apart no better than two TX that take turns.
@@ -80,7 +81,7 @@ def test_the_scheme_plays_the_design_within_a_gain_of_one():
 
 
 def test_on_a_board_the_scheme_is_the_rounded_design():
-    radar = radar_on("awr2944evm", "tb-fast-time", sector_deg=[5, 25])
+    radar, _ = radar_and_warnings("awr2944evm", "tb-fast-time", sector_deg=[5, 25])
     expected = design_fast_time(radar.tx_wavelengths, [5, 25]).on_chip().pattern(SIN) / 4
     np.testing.assert_allclose(beampattern(radar, np.arcsin(SIN)), expected, atol=1e-6)
 

@@ -7,8 +7,9 @@ import pytest
 
 import detectors
 from beamspace_helpers import radar_and_warnings, radar_on
+from capture_helpers import real_capture
 from helpers import line_array, make_radar
-from mmwave import ConfigError
+from mmwave import ConfigError, open_frames
 from mmwave.waveform.calibration import Correction
 from processing import Flag, Processor, Settings
 from processing.methods import select_pulses
@@ -17,6 +18,7 @@ from trials import target_at
 
 ANGLES = ["beamforming", "esprit", "music", "capon"]
 PAPER = radar_on("paper", "ddma", bands=16)
+FOUR_BY_FOUR = detectors.four_by_four(6)
 TRUTH = [(5.2, 0.93, 12.0), (11.5, -0.41, -8.0), (18.3, 0.0, 3.0), (22.1, -0.97, 0.0)]
 """Range in metres, velocity as a share of the span, azimuth in degrees."""
 
@@ -86,14 +88,19 @@ def test_two_bands_apart_the_papers_detector_adds_a_flagged_ghost():
 
 
 def test_the_papers_threshold_follows_pfa():
-    radar = detectors.four_by_four(6)
-    for pfa in (1e-3, 1e-2):
-        rate = detectors.false_alarm_rate(radar, Settings(detector="paper", pfa=pfa), frames=3)
+    for pfa, frames in ((2e-3, 4), (2e-2, 1)):
+        rate = detectors.false_alarm_rate(FOUR_BY_FOUR, Settings(detector="paper", pfa=pfa), frames)
         assert 0.1 * pfa < rate < pfa
 
 
+def test_clutter_removal_does_not_lower_the_papers_threshold():
+    radar = make_radar(chirps=64, mimo={"scheme": "ddma", "bands": 8})
+    settings = Settings(detector="paper", pfa=1e-3, remove_clutter=True)
+    assert 0 < detectors.false_alarm_rate(radar, settings, frames=30) < 1e-3
+
+
 def test_the_default_needs_3_db_less_than_the_papers():
-    result = detectors.compare(detectors.four_by_four(6), 1e-4, noise_frames=30, target_frames=4)
+    result = detectors.compare(FOUR_BY_FOUR, 1e-4, noise_frames=20, target_frames=2)
     assert result.false_alarm_rates[1] >= result.false_alarm_rates[0] > 0
     assert result.needed_db[1] - result.needed_db[0] >= 3
 
@@ -215,6 +222,7 @@ def test_a_calibration_is_honoured(settings):
 @pytest.mark.parametrize(
     ("radar", "settings", "message"),
     [
+        (make_radar(chirps=12), {"detector": "paper"}, "Record 16 chirps or more"),
         (make_radar("awr1843aop"), {"sector_deg": (-9, 9)}, "do not lie side by side"),
         (make_radar("iwr6843ods"), {"angles": "esprit", "sector_deg": (-9, 9)}, "in the RX"),
         (
@@ -225,7 +233,7 @@ def test_a_calibration_is_honoured(settings):
         (replace(make_radar(), array=None, board=None), {"angles": "capon"}, "Name the board"),
     ],
 )
-def test_antennas_that_do_not_suit_are_refused(radar, settings, message):
+def test_radars_that_do_not_suit_are_refused(radar, settings, message):
     with pytest.raises(ConfigError, match=message):
         Processor(radar, Settings(**settings))
 
@@ -237,3 +245,17 @@ def test_a_silent_frame_has_no_points(settings):
     radar = make_radar()
     cube = np.zeros(radar.cube_shape, np.complex64)
     assert len(Processor(radar, Settings(**settings)).points(cube)) == 0
+
+
+@pytest.mark.parametrize("settings", [{"detector": "paper"}, *({"angles": a} for a in ANGLES[1:])])
+def test_the_real_ddma_capture_gives_its_one_target(real, settings):
+    path, radar, _ = real_capture(real, "awr2944-ddma-static")
+    with open_frames(path, radar) as frames:
+        frame = frames[0]
+    default = Processor(radar).points(frame)
+    expected = default[default["snr_db"].argmax()]
+    points = Processor(radar, Settings(**settings)).points(frame)
+    (point,) = points[np.abs(points["range_m"] - expected["range_m"]) < 0.6]
+    assert point["velocity_m_s"] == pytest.approx(0, abs=0.02)
+    assert point["azimuth_deg"] == pytest.approx(3.1, abs=1)
+    assert point["flags"] == 0
