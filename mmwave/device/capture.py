@@ -88,10 +88,11 @@ class Capture(FrameSource):
     def __iter__(self) -> Iterator[Frame]:
         self._iterated = True
         while not (self._ended.is_set() and self._inbox.empty()):
-            if not self._asked:
-                self._asked = True
-                self._receiver.send(Signal.WANT_FRAME)
+            self._ask_for_frame()
             if raw := self._take(_POLL_S):
+                # The next frame travels while this one is processed, unless it must be the newest.
+                if self._job.live_frames > 1:
+                    self._ask_for_frame()
                 lost = lost_chirps(merged(raw.lost), self.radar, raw.number) if raw.lost else ()
                 time_s = round(raw.number * self.radar.frame_period_s, 9)
                 yield Frame(self.radar, raw.data.view(np.int16), raw.number, time_s, lost)
@@ -249,6 +250,11 @@ class Capture(FrameSource):
             doubts.append("The radar could not be stopped. Reset it, or power it off.")
         for doubt in doubts:
             self._inbox.put(MmwaveWarning(doubt))
+
+    def _ask_for_frame(self) -> None:
+        if not self._asked:
+            self._asked = True
+            self._receiver.send(Signal.WANT_FRAME)
 
     def _take(self, wait_s: float) -> RawFrame | None:
         """The next frame, if one comes in time. Warnings are given in the caller's thread."""

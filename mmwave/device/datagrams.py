@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mmwave.device.reassembly import COUNT_SPAN, MAX_PAYLOAD_BYTES, SEQUENCE_SPAN, Run
+from mmwave.device.reassembly import COUNT_SPAN, MAX_PAYLOAD_BYTES, Run
 
 WANTED_BUFFER_BYTES = 32 * 2**20
 BATCH = 256
@@ -66,6 +66,8 @@ class PortableReader:
         self._rows = np.zeros((BATCH, _ROW_BYTES), np.uint8)
         self._views = [row.data for row in self._rows]
         self._lengths = np.zeros(BATCH, np.int64)
+        self._sequences = self._rows[:, :4].view("<u4")[:, 0]
+        self._counts = self._rows[:, 4:12].view("<i8")[:, 0]
 
     def receive(self, source: str) -> int:
         """Take up to `BATCH` waiting datagrams, and return how many. Others' get length 0."""
@@ -86,25 +88,21 @@ class PortableReader:
 
     def runs(self, count: int) -> Iterator[Run]:
         """The datagrams just received, with packets that follow each other joined."""
-        rows, sizes = self._rows[:count], self._lengths[:count] - _HEADER_BYTES
-        sequences = rows[:, :4].view("<u4")[:, 0].astype(np.int64)
-        offsets = rows[:, 4:12].view("<i8")[:, 0] & (COUNT_SPAN - 1)
-        valid = (sizes > 0) & (sizes <= MAX_PAYLOAD_BYTES) & (sizes % 2 == 0) & (offsets % 2 == 0)
-        # The first packet is number 1, so a header of zeros is not the card's.
-        valid &= (sequences | offsets) != 0
-        follows = (
-            (np.diff(sequences) % SEQUENCE_SPAN == 1)
-            & (np.diff(offsets) == sizes[:-1])
-            & (sizes[1:] == sizes[:-1])
-            & (valid[1:] == valid[:-1])
-        )
-        for start, stop in pairwise([0, *(np.flatnonzero(~follows) + 1).tolist(), count]):
-            if valid[start]:
-                payloads = rows[start:stop, _HEADER_BYTES : _HEADER_BYTES + sizes[start]]
-                data = payloads.flatten().data
-                yield Run(int(sequences[start]), int(offsets[start]), data, stop - start)
-            else:
+        lengths, sequences = self._lengths[:count], self._sequences[:count]
+        offsets = self._counts[:count] & (COUNT_SPAN - 1)
+        breaks = sequences[1:] - sequences[:-1] != 1
+        breaks |= offsets[1:] - offsets[:-1] != lengths[:-1] - _HEADER_BYTES
+        breaks |= lengths[1:] != lengths[:-1]
+        for start, stop in pairwise([0, *(at + 1 for at in breaks.nonzero()[0].tolist()), count]):
+            sequence, offset = int(sequences[start]), int(offsets[start])
+            size = int(lengths[start]) - _HEADER_BYTES
+            # The first packet is number 1, so a header of zeros alone is not the card's.
+            blank = not (sequence or offset or stop - start > 1)
+            if blank or not 0 < size <= MAX_PAYLOAD_BYTES or size % 2 or offset % 2:
                 self.strays += stop - start
+            else:
+                payloads = self._rows[start:stop, _HEADER_BYTES : _HEADER_BYTES + size]
+                yield Run(sequence, offset, memoryview(payloads.tobytes()), stop - start)
 
 
 class _Iovec(ctypes.Structure):

@@ -85,7 +85,7 @@ def explain_silence(
         cure = "Check the radar's own frame count, its power and the 60-pin cable"
     return _failure(
         f"The data stopped {progress}: none came for {job.timeout_s:.3g} s. The card still "
-        f"answers, so the radar went silent, or the card stopped sending. {cure}."
+        f"answers, so the radar went silent, unless the last packets were all lost. {cure}."
     )
 
 

@@ -42,6 +42,8 @@ class Receiver:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        assert self._process.stdout
+        _widen(self._process.stdout.fileno())
         self._thread = threading.Thread(target=self._read_all, daemon=True)
         self._thread.start()
         self.send(job)
@@ -95,3 +97,12 @@ class Receiver:
                     "The frames written so far are kept. Check that memory did not run out."
                 )
             )
+
+
+def _widen(pipe: int) -> None:
+    """Let frames pass in larger pieces, where the system allows it."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 2**20)

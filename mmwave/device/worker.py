@@ -29,7 +29,7 @@ from mmwave.recording.writer import RecordingWriter
 MAX_BACKLOG_BYTES = 160 * 2**20
 """What may wait for a disk that stalls."""
 _PAUSE_S = 0.005
-_IDLE_S = 0.02
+_QUIET_S = 0.02
 _REPORT_S = 0.1
 _DRAIN_LIMIT_S = 5.0
 _ORPHAN_GRACE_S = 5.0
@@ -103,7 +103,7 @@ class Worker:
         if advice := buffer_advice(granted, link_bit_s):
             outbox.put(MmwaveWarning(advice))
         # Napping lets packets gather into batches, which takes far less of the processor.
-        self._nap_s = min(0.003, 8 * granted / link_bit_s / 16)
+        self._nap_s = min(0.004, 8 * granted / link_bit_s / 16)
         self._reader = open_reader(self._socket)
         self._recorder = Recorder(job) if job.output else None
         self._framer = Framer(job.radar.frame_bytes, job.frames, self._deliver)
@@ -141,7 +141,7 @@ class Worker:
 
     def _listen(self, source: str) -> None:
         deadline = time.monotonic() + _DRAIN_LIMIT_S
-        while select.select([self._socket], [], [], _IDLE_S)[0] and time.monotonic() < deadline:
+        while select.select([self._socket], [], [], _QUIET_S)[0] and time.monotonic() < deadline:
             # Other senders must not keep the drain going.
             count = self._reader.receive(source)
             if not count or (count < BATCH and not list(self._reader.runs(count))):
@@ -151,7 +151,7 @@ class Worker:
         self._outbox.put(Signal.READY)
 
     def _receive(self, source: str) -> None:
-        ready = select.select([self._socket], [], [], _PAUSE_S if self._flowing else _IDLE_S)[0]
+        ready = select.select([self._socket], [], [], _PAUSE_S)[0]
         count = self._take(source) if ready else 0
         now_s = time.monotonic()
         if self._flowing and not ready:

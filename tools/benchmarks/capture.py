@@ -25,7 +25,7 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from mmwave import Frame, Radar, open_frames
+from mmwave import DeviceError, Frame, Radar, open_frames
 from mmwave.device import Capture, Connection
 from processing import Processor
 from sim_backend import Scene, Simulator
@@ -110,7 +110,11 @@ def measure(rate_mbit_s: float, seconds: float, folder: Path, live: bool) -> boo
         (receiver,) = set(psutil.Process().children()) - set(others)
         meter = Meter(receiver)
         meter.start()
-        found = [len(processor.points(frame)) for frame in capture]
+        found: list[int] = []
+        try:
+            found.extend(len(processor.points(frame)) for frame in capture)
+        except DeviceError as error:
+            print(error)
     sent_s = pipe.recv()
     pipe.send(None)
     sender.join()
@@ -127,8 +131,9 @@ def measure(rate_mbit_s: float, seconds: float, folder: Path, live: bool) -> boo
         f"receiver took {meter.memory_mb:.0f} MB": meter.memory_mb < MAX_MEMORY_MB,
     }
     if live:
-        text = f"processed {len(found)} of {count} frames live, {min(found)} points or more in each"
-        checks[text] = len(found) == count and min(found) >= TARGETS
+        fewest = min(found, default=0)
+        text = f"processed {len(found)} of {count} frames live, {fewest} points or more in each"
+        checks[text] = len(found) == count and fewest >= TARGETS
     print(f"{rate_mbit_s:g} Mbit/s{' with live processing' if live else ''}")
     for text, met in checks.items():
         print(f"  {'ok  ' if met else 'MISS'} {text}")

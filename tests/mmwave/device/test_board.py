@@ -1,10 +1,11 @@
+import threading
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from serial.tools import list_ports
 
-from device_helpers import small_radar, unanswered_connection, wait_until
+from device_helpers import PATIENCE_S, small_radar, unanswered_connection, wait_until
 from mmwave import DeviceError, Radar
 from mmwave.device import board as board_module
 from mmwave.device import identity
@@ -59,6 +60,26 @@ def test_characters_can_be_sent_one_by_one(mmwave_bench):
     connection = replace(mmwave_bench(RADAR).connection, char_delay_s=0.001)
     with identity.open_board(connection, RADAR.firmware) as board:
         assert identity.read_version(board)["Platform"] == "xWR18xx"
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\n\r"])
+def test_a_board_without_echo_that_answers_in_pieces_is_understood(newline):
+    answers = [["Debug: ready", "Done"], ["Error: Invalid mode", "Error -1"]]
+
+    def serve():
+        for lines in answers:
+            wait_until(lambda: terminal.read(0.01).endswith(b"\n"))
+            for character in "".join(line + newline for line in lines) + "mmwDemo:/>":
+                terminal.write(character.encode())
+
+    terminal, thread = open_terminal(), threading.Thread(target=serve)
+    with SerialBoard(terminal.port) as board:
+        thread.start()
+        assert board.send("flushCfg") == answers[0]
+        with pytest.raises(DeviceError, match="saying: Error: Invalid mode Error -1"):
+            board.send("dfeDataOutputMode 9")
+    thread.join(PATIENCE_S)
+    terminal.close()
 
 
 def test_a_mute_port_and_a_missing_one_are_named(monkeypatch, tmp_path):

@@ -27,7 +27,10 @@ from mmwave.device import Capture, card, record, worker
 from mmwave.recording import RecordingWriter
 from sim_backend import Faults, Quirks
 
-pytestmark = pytest.mark.usefixtures("quick_receiver")
+pytestmark = [
+    pytest.mark.usefixtures("quick_receiver"),
+    pytest.mark.filterwarnings("ignore:The recording .* ended with"),
+]
 
 RADAR = small_radar()
 FRAME = RADAR.frame_bytes
