@@ -43,14 +43,14 @@ def estimate_angles(
     if (method := str(method).lower()) not in ANGLE_METHODS:
         raise ConfigError(f"The angle method is '{method}'. {suggest(method, ANGLE_METHODS)}")
     data, elements = _checked(snapshots, positions, sources)
-    aperture = _aperture(elements, sector_deg, per_beam=5 if method == "beamforming" else 12)
+    aperture = _aperture(elements, sector_deg)
     # The triangular factor has the same covariance, in at most as many rows as elements.
     few = np.linalg.qr(data, mode="r") / np.sqrt(len(data))
     if method == "beamforming":
         found = fit_in_turn(aperture, few, sources, lambda _, score: aperture.best(score))
     else:
         found = _by_subspace(method, aperture, few, len(data), sources)
-    found = resolved(aperture, few, found)
+    found = _resolved(aperture, few, found)
 
     vectors = aperture.vectors(found)
     amplitudes = np.linalg.lstsq(vectors.T, few.T, rcond=None)[0]
@@ -64,7 +64,7 @@ def estimate_angles(
     return Angles(table[0], table[1], table[2], float(fit))
 
 
-def resolved(aperture: Aperture, snapshots: Complexes, found: list[Direction]) -> list[Direction]:
+def _resolved(aperture: Aperture, snapshots: Complexes, found: list[Direction]) -> list[Direction]:
     """`found`, less those that explain no more than a peak of noise or a sidelobe would."""
     found, size = list(found), snapshots.shape[1]
     energy = np.linalg.norm(snapshots) ** 2
@@ -78,7 +78,10 @@ def resolved(aperture: Aperture, snapshots: Complexes, found: list[Direction]) -
         ]
         # Noise spreads what is left evenly, and the more evenly the more snapshots there are.
         excess = 1 + 12 / np.sqrt(len(snapshots)) if len(snapshots) < size else 2.5
-        if min(gains) > excess * left / (size - len(found)) + 1e-7 * energy:
+        spare = size - len(found)
+        # Few spare elements give only a rough estimate of the noise.
+        excess *= 1 + 8 / (spare * len(snapshots))
+        if min(gains) > excess * left / spare + 1e-7 * energy:
             break
         del found[int(np.argmin(gains))]
     return found
@@ -117,7 +120,8 @@ def _by_subspace(
             f"The snapshots do not hold {sources} independent source(s) above the noise. For "
             f"coherent ones, {method} needs {lack}. Lower sources, or use 'beamforming'."
         )
-    return aperture.peaks(spectrum(method, covariance, sources), sources)
+    finer = Aperture(aperture.positions, aperture.u_span, aperture.w_span, per_beam=12)
+    return finer.peaks(spectrum(method, covariance, sources), sources)
 
 
 def _checked(snapshots: ArrayLike, positions: ArrayLike, sources: int) -> tuple[Complexes, Floats]:
@@ -145,7 +149,7 @@ def _checked(snapshots: ArrayLike, positions: ArrayLike, sources: int) -> tuple[
     return data, elements - elements.mean(axis=0)
 
 
-def _aperture(elements: Floats, sector_deg: Sequence[float], per_beam: int) -> Aperture:
+def _aperture(elements: Floats, sector_deg: Sequence[float]) -> Aperture:
     left, right = sector_sin(sector_deg)
     repeat = _repeat(elements)
     # A half-wavelength array that is played a little above its design frequency still passes.
@@ -158,7 +162,7 @@ def _aperture(elements: Floats, sector_deg: Sequence[float], per_beam: int) -> A
         )
     is_line = np.linalg.matrix_rank(elements, tol=1e-3) < 2
     rise = 0.0 if is_line else min(_repeat(elements[:, ::-1]) / 2, 1.0)
-    return Aperture(elements, (left, right), (-rise, rise), per_beam)
+    return Aperture(elements, (left, right), (-rise, rise))
 
 
 def _repeat(elements: Floats) -> float:

@@ -203,8 +203,8 @@ class NamedMethods:
             else:
                 share = self._selection.share(np.radians(np.linspace(left, right, 201)))
                 kept = (
-                    f"Pulses {', '.join(map(str, pulses))} of every {grid.period} are used, which "
-                    f"hold {share.mean():.0%} of an echo there ({share.min():.0%} at worst)."
+                    f"The selection keeps {len(pulses)} of every {grid.period} pulses, {list(pulses)}, "
+                    f"with {share.mean():.0%} of an echo there ({share.min():.0%} at worst)."
                 )
             yield f"Only points from {left:g} to {right:g} degrees in azimuth are given. {kept}"
         if self._line:

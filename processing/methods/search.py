@@ -30,7 +30,7 @@ class Aperture:
     def __init__(
         self, positions: Floats, u_span: Span, w_span: Span = (0, 0), per_beam: int = 5
     ) -> None:
-        self.positions, self.u_span = positions, u_span
+        self.positions, self.u_span, self.w_span = positions, u_span, w_span
         counts = [
             max(math.ceil((high - low) * per_beam * width(positions, axis)), 4 * (high > low)) | 1
             for axis, (low, high) in enumerate((u_span, w_span))

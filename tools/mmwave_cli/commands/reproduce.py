@@ -10,7 +10,7 @@ from mmwave_cli.options import OverwriteOption
 from mmwave_cli.paper import FIGURES
 
 _FIGURES = typer.Argument(
-    metavar="[FIGURE]...", help=f"Any of {', '.join(FIGURES)}.  [default: all]", show_default=False
+    metavar="FIGURE", help=f"Any of {', '.join(FIGURES)}.  [default: all]", show_default=False
 )
 _QUICK = typer.Option("--quick", help="A tenth of the paper's bandwidth, and so of its samples.")
 
