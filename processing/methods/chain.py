@@ -203,7 +203,7 @@ class NamedMethods:
             else:
                 share = self._selection.share(np.radians(np.linspace(left, right, 201)))
                 kept = (
-                    f"The selection keeps {len(pulses)} of every {grid.period} pulses, {list(pulses)}, "
+                    f"Of every {grid.period} pulses, {list(pulses)} are kept, "
                     f"with {share.mean():.0%} of an echo there ({share.min():.0%} at worst)."
                 )
             yield f"Only points from {left:g} to {right:g} degrees in azimuth are given. {kept}"

@@ -26,7 +26,7 @@ def run(
     """Redraw the TB-DDMA paper's figures, and print its numbers beside ours.
 
     The examples run through the simulator and the processor at the paper's own size: 512 chirps
-    x 12 RX x 7200 samples. That needs about 2 GB of memory.
+    x 12 RX x 7200 samples. That needs about 1 GB of memory.
 
     \b
     Example:
