@@ -2,7 +2,7 @@
 
     export OPENBLAS_NUM_THREADS=1  # as `mmwave view` sets it
     python tools/benchmarks/viewer.py
-    xvfb-run -s "-screen 0 1400x900x24" python tools/benchmarks/viewer.py
+    xvfb-run -s "-screen 0 1400x900x24 -noreset" python tools/benchmarks/viewer.py
 
 A picture takes in the whole chain, the maps, the drawing and the copy to the window. Without a
 screen it measures all but that copy, and says so.
@@ -55,12 +55,12 @@ def main() -> None:
         figure, has_window = new_figure(*SIZE_IN), False
     dashboard = Dashboard(figure, Processor(radar), frames=len(frames))
     player = StoredPlayer(dashboard, frames, range(len(frames)))
-    window = Window(player) if has_window else None
+    window = Window(dashboard) if has_window else None
 
     def play_to(count: int) -> None:
         while player.pictures < count:
             if window:
-                window.turn()
+                window.turn(player)
             elif player.advance(time.monotonic()):
                 dashboard.draw(player.status())
 

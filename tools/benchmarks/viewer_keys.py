@@ -1,6 +1,6 @@
 """Drive `mmwave view` in a real window, and check that it plays, pauses, steps and quits.
 
-    xvfb-run -s "-screen 0 1400x900x24" python tools/benchmarks/viewer_keys.py
+    xvfb-run -s "-screen 0 1400x900x24 -noreset" python tools/benchmarks/viewer_keys.py
 
 It needs xdotool, and reads the frame and the state from the window's title. The live half runs
 against the emulators, and checks that the recording misses no frame while the picture is frozen.

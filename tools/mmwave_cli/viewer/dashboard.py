@@ -35,7 +35,7 @@ class Dashboard:
         self._imager = imager = Imager(processor, subframe)
         imagers = [Imager(processor, number) for number in range(len(processor.radar.subframes))]
         layout = [["status", "status"], ["doppler", "angle"], ["cloud", "history"]]
-        axes = figure.subplot_mosaic(cast(Any, layout), height_ratios=[0.06, 1, 0.85])
+        axes = figure.subplot_mosaic(cast(Any, layout), height_ratios=[0.08, 1, 0.85])
         self._maps = (
             panels.range_doppler_panel(axes["doppler"], imager),
             panels.range_angle_panel(axes["angle"], imager),
@@ -89,8 +89,14 @@ class Dashboard:
         self._fill_history()
         is_damaged = self.frame is not None and not self.frame.is_whole
         self._status.text, self._status.colour = status, "C3" if is_damaged else "black"
-        if self._drawn_tops_db != [panel.top_db for panel in self._panels]:
+        if not self._drawn_tops_db:
             self._canvas.draw()
+        elif self._drawn_tops_db != [panel.top_db for panel in self._panels]:
+            # A new scale needs no new layout, which would take most of the time.
+            layout = self.figure.get_layout_engine()
+            self.figure.set_layout_engine("none")
+            self._canvas.draw()
+            self.figure.set_layout_engine(layout)
         else:
             self._canvas.restore_region(self._background)
             self._draw_artists()

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 
 
 class Player(ABC):
-    """Feeds a dashboard. `keys` says what the keyboard does."""
-
-    keys: str
+    """Feeds a dashboard."""
 
     def __init__(self, dashboard: Dashboard) -> None:
         self.dashboard = dashboard
@@ -66,7 +64,7 @@ class StoredPlayer(Player):
     After a jump, it spends up to `catch_up_s` on the frames before, for the spectrogram.
     """
 
-    keys = "Space pauses. Left and Right step, Page Up and Page Down by ten, Home and End. Q quits."
+    KEYS = "Space pauses. Left and Right step, Page Up and Page Down by ten, Home and End. Q quits."
 
     def __init__(
         self, dashboard: Dashboard, frames: StoredFrames, span: range, catch_up_s: float = math.inf
@@ -120,7 +118,7 @@ class StoredPlayer(Player):
 class LivePlayer(Player):
     """Shows the newest frame. The capture never waits for it, paused or not. Close it after use."""
 
-    keys = "Space freezes the picture while the capture goes on. Right shows the newest. Q quits."
+    KEYS = "Space freezes the picture while the capture goes on. Right shows the newest. Q quits."
 
     def __init__(self, dashboard: Dashboard, capture: "Capture") -> None:
         super().__init__(dashboard)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,12 +38,13 @@ class Destination:
     figure: Figure
     draft: Path | None
 
-    def play(self, player: Player) -> None:
-        if self.draft:
-            WRITERS[self.draft.suffix.lower()](self.draft, player)
-        else:
-            console.say(player.keys)
-            Window(player).run()
+    def prepare(self, dashboard: Dashboard, keys: str) -> Callable[[Player], None]:
+        """Do the slow first drawing, and give the function that then plays to the end."""
+        if self.draft is None:
+            console.say(keys)
+            return Window(dashboard).run
+        dashboard.draw("")
+        return partial(WRITERS[self.draft.suffix.lower()], self.draft)
 
 
 @contextmanager
@@ -90,16 +92,17 @@ def show_stored(
     count: int | None,
 ) -> None:
     span = choose_span(len(frames), first, count)
-    dashboard = Dashboard(to.figure, processor, subframe, len(frames))
+    dashboard = _dashboard(to, processor, subframe, len(frames))
+    play = to.prepare(dashboard, StoredPlayer.KEYS)
     if to.draft is None:
-        to.play(StoredPlayer(dashboard, frames, span, _CATCH_UP_S))
+        play(StoredPlayer(dashboard, frames, span, _CATCH_UP_S))
         return
     if to.draft.suffix.lower() == ".png":
         span = span[-1:] if first is None else span[:1]
     elif count is None and len(span) > FILE_FRAMES:
         console.say(f"The GIF takes {FILE_FRAMES} of {len(span):,} frames. --frames gives more.")
         span = span[:FILE_FRAMES]
-    to.play(StoredPlayer(dashboard, frames, span))
+    play(StoredPlayer(dashboard, frames, span))
 
 
 def show_spectrogram(
@@ -123,10 +126,18 @@ def show_live(
     count: int | None,
 ) -> "Capture":
     """Show the capture that `start` opens for a number of frames, and give it back ended."""
-    dashboard = Dashboard(to.figure, processor, subframe)
-    # Any compiling is done before the radar starts.
-    processor.points(Frame(processor.radar, np.zeros(processor.radar.frame_bytes // 2, np.int16)))
+    dashboard = _dashboard(to, processor, subframe, None)
+    play = to.prepare(dashboard, LivePlayer.KEYS)
     frames = count or (FILE_FRAMES if to.draft else 0)
     with start(frames) as capture, closing(LivePlayer(dashboard, capture)) as player:
-        to.play(player)
+        play(player)
     return capture
+
+
+def _dashboard(
+    to: Destination, processor: Processor, subframe: int, frames: int | None
+) -> Dashboard:
+    dashboard = Dashboard(to.figure, processor, subframe, frames)
+    # Any compiling is done before a window opens or a radar starts.
+    processor.points(Frame(processor.radar, np.zeros(processor.radar.frame_bytes // 2, np.int16)))
+    return dashboard

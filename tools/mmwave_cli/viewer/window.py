@@ -1,9 +1,12 @@
 """A player in a window, with its keys."""
 
 import os
+import signal
 import sys
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -11,6 +14,7 @@ from matplotlib.backend_bases import key_press_handler
 from matplotlib.figure import Figure
 
 from mmwave_cli.plots.style import spaced_layout
+from mmwave_cli.viewer.dashboard import Dashboard
 from mmwave_cli.viewer.players import Player
 
 _STEPS = {"right": 1, "left": -1, "pagedown": 10, "pageup": -10, "end": 2**62, "home": -(2**62)}
@@ -54,13 +58,13 @@ def _explain_no_window(backend: str) -> str:
 
 
 class Window:
-    """Draws what the player loads, until it is closed."""
+    """Shows a dashboard at once, and then what a player loads into it, until it is closed."""
 
-    def __init__(self, player: Player) -> None:
-        self._player = player
-        self._canvas = canvas = player.dashboard.figure.canvas
+    def __init__(self, dashboard: Dashboard) -> None:
+        self._canvas = canvas = dashboard.figure.canvas
         assert canvas.manager
         self._manager = canvas.manager
+        self._keys: deque[str] = deque()
         self._drawn_at_s: deque[float] = deque(maxlen=20)
         self._status, self._status_at_s, self._state = "", 0.0, ""
         self.is_open = True
@@ -68,20 +72,26 @@ class Window:
         canvas.mpl_disconnect(self._manager.key_press_handler_id or 0)
         canvas.mpl_connect("key_press_event", self._on_key)
         canvas.mpl_connect("close_event", self._on_close)
+        dashboard.draw("Starting")
         self._manager.show()
+        with self._closing_on_interrupt():
+            canvas.flush_events()
 
-    def run(self) -> None:
+    def run(self, player: Player) -> None:
         """Play until the window is closed, or Ctrl-C."""
-        try:
+        with self._closing_on_interrupt():
             while self.is_open:
-                if not self.turn():
+                if not self.turn(player):
                     time.sleep(_IDLE_S)
-        except KeyboardInterrupt:
-            pass
 
-    def turn(self) -> bool:
-        """Draw what is due and take in the keys. Says whether a new frame was drawn."""
-        player, now_s = self._player, time.monotonic()
+    def turn(self, player: Player) -> bool:
+        """Obey the keys and draw what is due. Says whether a new frame was drawn."""
+        while self._keys:
+            if (key := self._keys.popleft()) == " ":
+                player.toggle_pause()
+            else:
+                player.step(_STEPS[key])
+        now_s = time.monotonic()
         is_new = player.advance(now_s)
         state = "ended" if player.has_ended else "paused" if player.is_paused else "playing"
         if state != "playing":
@@ -90,15 +100,15 @@ class Window:
             self._drawn_at_s.append(now_s)
         if is_new or state != self._state or now_s > self._status_at_s + _STATUS_S:
             self._state, self._status_at_s = state, now_s
-            self._draw(is_new)
+            self._draw(player, is_new)
         self._canvas.flush_events()
         return is_new
 
-    def _draw(self, is_new: bool) -> None:
-        times_s, pace, dashboard = self._drawn_at_s, self._state, self._player.dashboard
+    def _draw(self, player: Player, is_new: bool) -> None:
+        times_s, pace, dashboard = self._drawn_at_s, self._state, player.dashboard
         if len(times_s) > 1 and times_s[-1] > times_s[0]:
             pace = f"{(len(times_s) - 1) / (times_s[-1] - times_s[0]):.1f} pictures/s"
-        status = f"{self._player.status()}  |  {pace}"
+        status = f"{player.status()}  |  {pace}"
         if is_new or status != self._status:
             self._status = status
             dashboard.draw(status)
@@ -106,12 +116,19 @@ class Window:
             self._manager.set_window_title(f"mmwave view: {frame}, {self._state}")
 
     def _on_key(self, event: Any) -> None:
-        if event.key == " ":
-            self._player.toggle_pause()
-        elif event.key in _STEPS:
-            self._player.step(_STEPS[event.key])
+        if event.key == " " or event.key in _STEPS:
+            self._keys.append(event.key)
         else:
             key_press_handler(event)
 
-    def _on_close(self, _: Any) -> None:
+    def _on_close(self, *_: Any) -> None:
         self.is_open = False
+
+    @contextmanager
+    def _closing_on_interrupt(self) -> Iterator[None]:
+        """A toolkit swallows a KeyboardInterrupt that is raised in its own callbacks."""
+        with ExitStack() as stack:
+            for number in signal.valid_signals():
+                if signal.getsignal(number) is signal.default_int_handler:
+                    stack.callback(signal.signal, number, signal.signal(number, self._on_close))
+            yield
