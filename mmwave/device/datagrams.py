@@ -102,7 +102,7 @@ class PortableReader:
                 self.strays += stop - start
             else:
                 payloads = self._rows[start:stop, _HEADER_BYTES : _HEADER_BYTES + size]
-                yield Run(sequence, offset, memoryview(payloads.tobytes()), stop - start)
+                yield Run(sequence, offset, payloads)
 
 
 class _Iovec(ctypes.Structure):

@@ -29,19 +29,25 @@ _LOOK_AHEAD = 64
 
 @dataclass(slots=True)
 class Run:
-    """Packets that follow each other. `sequence` and `offset` are those of the first."""
+    """Packets that follow each other. `sequence` and `offset` are those of the first.
+
+    `data` is [packet, byte], and may be a view of memory that the next batch overwrites.
+    """
 
     sequence: int
     offset: int
-    data: memoryview
-    packets: int = 1
+    data: NDArray[np.uint8]
     arrived_s: float = 0.0
     arrived_after: int = 0
     """How many packets were placed or held when it came."""
 
     @property
+    def packets(self) -> int:
+        return len(self.data)
+
+    @property
     def end(self) -> int:
-        return self.offset + len(self.data)
+        return self.offset + self.data.size
 
     def leads_to(self, other: "Run") -> bool:
         """Whether the packet numbers between the two account for the bytes between them."""
@@ -72,22 +78,42 @@ class Framer:
     def done(self) -> bool:
         return 0 < self.limit * self.frame_bytes <= self.position
 
-    def extend(self, size: int, data: memoryview | None) -> None:
-        """Add `size` bytes, which were lost if there is no `data`."""
-        while size and not self.done:
-            number, start = divmod(self.position, self.frame_bytes)
-            frame = self._frame or RawFrame(number, np.empty(self.frame_bytes, np.uint8), [])
-            step = min(size, self.frame_bytes - start)
-            if data is None:
-                frame.data[start : start + step] = 0
-                frame.lost.append((self.position, self.position + step))
-            else:
-                frame.data.data[start : start + step], data = data[:step], data[step:]
-            self.position, size = self.position + step, size - step
-            self._frame = frame if start + step < self.frame_bytes else None
-            if self._frame is None:
-                self.deliver(frame)
+    def extend(self, rows: NDArray[np.uint8]) -> None:
+        """Add the bytes of [packet, byte], copying each only once."""
+        parts = [rows]
+        while parts:
+            rows, room = parts.pop(), self.frame_bytes - self.position % self.frame_bytes
+            if rows.size <= room or self.done:
+                self._add(rows.size, rows)
+                continue
+            whole, rest = divmod(room, rows.shape[1])
+            cut = rows[whole : whole + 1]
+            self._add(room - rest, rows[:whole])
+            self._add(rest, cut[:, :rest])
+            parts += [rows[whole + 1 :], cut[:, rest:]]
+
+    def skip(self, size: int) -> None:
+        """Add zeros in place of `size` lost bytes."""
+        while size:
+            room = size if self.done else self.frame_bytes - self.position % self.frame_bytes
+            self._add(min(size, room), None)
+            size -= min(size, room)
+
+    def _add(self, size: int, rows: NDArray[np.uint8] | None) -> None:
+        if self.done or not size:
+            self.position += size
+            return
+        number, start = divmod(self.position, self.frame_bytes)
+        frame = self._frame or RawFrame(number, np.empty(self.frame_bytes, np.uint8), [])
+        if rows is None:
+            frame.data[start : start + size] = 0
+            frame.lost.append((self.position, self.position + size))
+        else:
+            frame.data[start : start + size].reshape(rows.shape)[:] = rows
         self.position += size
+        self._frame = frame if start + size < self.frame_bytes else None
+        if self._frame is None:
+            self.deliver(frame)
 
 
 class Reassembler:
@@ -105,7 +131,7 @@ class Reassembler:
         """When the last packet came that was plainly the card's."""
         self._period_s = frame_period_s
         self._began_s = self._moved_s = now_s
-        self._last = Run(1, 0, memoryview(b""), 0)
+        self._last = Run(1, 0, np.empty((0, 0), np.uint8))
         self._held: list[Run] = []
         self._held_packets = self._held_bytes = self._payload_bytes = 0
 
@@ -116,7 +142,7 @@ class Reassembler:
     @property
     def ends_short(self) -> bool:
         """Whether the packet placed last was shorter than others, as the last of a run is."""
-        return len(self._last.data) < self._payload_bytes * self._last.packets
+        return self._last.data.shape[1] < self._payload_bytes
 
     def add(self, run: Run, now_s: float) -> None:
         position = self.framer.position
@@ -181,9 +207,10 @@ class Reassembler:
 
     def _hold(self, run: Run, now_s: float) -> None:
         index = bisect_right(self._held, run.offset, key=attrgetter("offset"))
+        run.data = run.data.copy()
         self._held.insert(index, run)
         self._held_packets += run.packets
-        self._held_bytes += len(run.data)
+        self._held_bytes += run.data.size
         before = self._held[index - 1] if index else self._last
         if run.packets >= WITNESSES or (run.offset == before.end and before.leads_to(run)):
             self.heard_s = now_s
@@ -191,7 +218,7 @@ class Reassembler:
     def _release(self, index: int = 0) -> Run:
         run = self._held.pop(index)
         self._held_packets -= run.packets
-        self._held_bytes -= len(run.data)
+        self._held_bytes -= run.data.size
         return run
 
     def _place(self, run: Run, now_s: float) -> None:
@@ -199,14 +226,13 @@ class Reassembler:
         if not self.packets:
             # The radar started when its first data came, not when the card was armed.
             self._began_s = run.arrived_s - run.offset / framer.frame_bytes * self._period_s
-        if run.offset > framer.position:
-            framer.extend(run.offset - framer.position, None)
-        fresh = run.data[framer.position - run.offset :]
-        framer.extend(len(fresh), fresh)
-        repeated = run.packets * (len(run.data) - len(fresh)) // len(run.data)
+        framer.skip(max(0, run.offset - framer.position))
+        known = framer.position - run.offset
+        framer.extend(run.data.reshape(1, -1)[:, known:] if known else run.data)
+        repeated = known // run.data.shape[1]
         self.packets, self.late = self.packets + run.packets - repeated, self.late + repeated
         self._last, self._moved_s = run, max(self._moved_s, run.arrived_s)
-        self._payload_bytes = max(self._payload_bytes, len(run.data) // run.packets)
+        self._payload_bytes = max(self._payload_bytes, run.data.shape[1])
 
 
 class ShiftWatch:

@@ -22,70 +22,15 @@ from mmwave.device.datagrams import BATCH, buffer_advice, enlarge_buffer, open_r
 from mmwave.device.messages import CaptureStats, Job, Listen, Signal, Stop
 from mmwave.device.protocol import link_rate_bit_s
 from mmwave.device.reassembly import Framer, RawFrame, Reassembler, ShiftWatch
-from mmwave.errors import MmwaveError, MmwaveWarning, RecordingError
-from mmwave.recording.manifest import DATA_NAME
-from mmwave.recording.writer import RecordingWriter
+from mmwave.device.recorder import Recorder
+from mmwave.errors import MmwaveError, MmwaveWarning
 
-MAX_BACKLOG_BYTES = 160 * 2**20
-"""What may wait for a disk that stalls."""
 _PAUSE_S = 0.005
 _QUIET_S = 0.02
 _REPORT_S = 0.1
 _DRAIN_LIMIT_S = 5.0
 _ORPHAN_GRACE_S = 5.0
 """Without its parent, it ends once the recording is closed, or after this if the disk hangs."""
-
-
-class Recorder:
-    """Writes frames from a thread of its own. `failure` says why it takes no more."""
-
-    def __init__(self, job: Job) -> None:
-        assert job.output is not None
-        self.failure: MmwaveError | None = None
-        self._job, self._folder = job, job.output
-        self._queue: SimpleQueue[RawFrame | Stop] = SimpleQueue()
-        # An old recording is replaced only once there is a frame to put in its place.
-        replaces = job.overwrite and (job.output / DATA_NAME).exists()
-        self._writer = None if replaces else self._open()
-        self._thread = threading.Thread(target=self._write_all, daemon=True)
-        self._thread.start()
-
-    def put(self, frame: RawFrame) -> None:
-        if self.failure:
-            return
-        if self._queue.qsize() >= max(2, MAX_BACKLOG_BYTES // frame.data.nbytes):
-            self.failure = RecordingError(
-                f"The disk cannot keep up with {self._job.radar.data_rate_bit_s / 8e6:.3g} MB/s. "
-                f"The {frame.number} frames so far are kept in {self._folder}. Record to a faster "
-                "drive, or lower the frame rate."
-            )
-        else:
-            self._queue.put(frame)
-
-    def close(self, reason: str | None) -> None:
-        self._queue.put(Stop(reason))
-        self._thread.join()
-
-    def _open(self) -> RecordingWriter:
-        job = self._job
-        return RecordingWriter(self._folder, job.radar, overwrite=job.overwrite, sent=job.sent)
-
-    def _write_all(self) -> None:
-        try:
-            while isinstance(item := self._queue.get(), RawFrame):
-                self._writer = self._writer or self._open()
-                for start, stop in item.lost:
-                    self._writer.note_loss(start, stop)
-                # The radar's own clock is steadier than the arrival of packets.
-                time_s = round(item.number * self._job.radar.frame_period_s, 9)
-                self._writer.note_frame_time(item.number, time_s)
-                self._writer.append(item.data.data)
-            if self._writer:
-                self._writer.close(item.reason)
-        except MmwaveError as error:
-            self.failure = error
-            if self._writer:
-                self._writer.close(str(error))
 
 
 class Worker:
@@ -237,7 +182,7 @@ class Worker:
         self._socket.close()
         self._stream.advance(time.monotonic(), final=True)
         if order.fill_last:
-            self._framer.extend(-self._framer.position % self._framer.frame_bytes, None)
+            self._framer.skip(-self._framer.position % self._framer.frame_bytes)
         self._report(time.monotonic())
         if self._recorder:
             self._recorder.close(" ".join(filter(None, (order.reason, self._doubt))) or None)

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import threading
 from dataclasses import replace
 from itertools import pairwise
@@ -23,7 +24,7 @@ from device_helpers import (
     wait_until,
 )
 from mmwave import ConfigError, DeviceError, MmwaveWarning, Radar, RecordingError, open_frames
-from mmwave.device import Capture, card, record, worker
+from mmwave.device import Capture, card, record, recorder
 from mmwave.recording import RecordingWriter
 from sim_backend import Faults, Quirks
 
@@ -234,7 +235,7 @@ def test_a_full_disk_is_named_and_the_radar_stopped(mmwave_bench, tmp_path, monk
 def test_a_stalled_disk_starves_nothing(mmwave_bench, tmp_path, monkeypatch, backlog_frames):
     disk_works, append = threading.Event(), RecordingWriter.append
     monkeypatch.setattr(RecordingWriter, "append", lambda *a: disk_works.wait() and append(*a))
-    monkeypatch.setattr(worker, "MAX_BACKLOG_BYTES", backlog_frames * FRAME)
+    monkeypatch.setattr(recorder, "MAX_BACKLOG_BYTES", backlog_frames * FRAME)
     bench = mmwave_bench(RADAR, SCENE)
     with Capture(RADAR, bench.connection, frames=10, output=tmp_path, live_frames=0) as capture:
         wait_until(lambda: not bench.card.recording)
@@ -246,6 +247,22 @@ def test_a_stalled_disk_starves_nothing(mmwave_bench, tmp_path, monkeypatch, bac
         else:
             capture.wait()
             assert recorded(tmp_path) == simulated_bytes(RADAR, 10)
+
+
+@pytest.mark.parametrize("can_advise", [True, False])
+def test_the_cache_is_released_where_the_system_can(
+    mmwave_bench, tmp_path, monkeypatch, can_advise
+):
+    advised = []
+    monkeypatch.setattr(os, "POSIX_FADV_DONTNEED", 4, raising=False)
+    monkeypatch.setattr(os, "posix_fadvise", lambda *a: advised.append(a[1:]), raising=False)
+    if not can_advise:
+        monkeypatch.delattr(os, "posix_fadvise")
+    connection = mmwave_bench(RADAR, SCENE).connection
+    with Capture(RADAR, connection, output=tmp_path, live_frames=0) as capture:
+        wait_until(lambda: capture.stats.frames and bool(advised) == can_advise)
+    assert set(advised) <= {(recorder.CACHED_BYTES, 0, 4)}
+    assert recorded(tmp_path) == simulated_bytes(RADAR, capture.stats.frames)
 
 
 def test_a_slow_loop_skips_live_frames_and_is_told_so(mmwave_bench, tmp_path):

@@ -1,6 +1,7 @@
 import select
 import socket
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -20,7 +21,8 @@ def read(reader_type, sent, source="127.0.0.1"):
             sender.sendto(datagram, sock.getsockname())
         while left and select.select([sock], [], [], PATIENCE_S)[0]:
             count = reader.receive(source)
-            runs, left = runs + list(reader.runs(count)), left - count
+            runs += [replace(run, data=run.data.tobytes()) for run in reader.runs(count)]
+            left -= count
     return runs, reader.strays
 
 

@@ -18,6 +18,10 @@ def runs_of(stream, first=1, start=0):
     ]
 
 
+def rows_of(data):
+    return np.frombuffer(data, np.uint8).reshape(-1, min(len(data), PAYLOAD))
+
+
 def reassemble(arrivals, step_s=1e-4, prepare=None):
     """The bytes that come out, a mask of those flagged as lost, and the reassembler."""
     frames = []
@@ -25,7 +29,7 @@ def reassemble(arrivals, step_s=1e-4, prepare=None):
     if prepare:
         prepare(stream)
     for index, (sequence, offset, data) in enumerate(arrivals):
-        stream.add(Run(sequence, offset, memoryview(data)), index * step_s)
+        stream.add(Run(sequence, offset, rows_of(data)), index * step_s)
     stream.advance(len(arrivals) * step_s, final=True)
     data = np.frombuffer(b"".join(frame.data.tobytes() for frame in frames), np.uint8)
     lost = np.zeros(len(data), bool)
@@ -84,7 +88,7 @@ def test_the_byte_count_may_pass_32_bits_and_wrap(bits):
     start = (2**bits // FRAME - 1) * FRAME
 
     def run_for_long(stream):
-        stream.framer.position, stream._last = start, Run(7, start, memoryview(b""), 0)
+        stream.framer.position, stream._last = start, Run(7, start, np.empty((0, 0), np.uint8))
 
     sent = noise(4 * FRAME)
     runs = runs_of(sent, 7, start)
@@ -110,11 +114,22 @@ def test_strays_that_agree_with_each_other_do_not_displace_the_stream(offset):
     assert_exact(runs, sent)
 
 
+@pytest.mark.parametrize("frame_bytes", [64, PAYLOAD, 3 * PAYLOAD, 5000])
+def test_overlapping_runs_in_reused_memory_are_cut_into_frames_of_any_size(frame_bytes):
+    frames, sent, batch = [], noise(20 * PAYLOAD), np.empty((8, 1536), np.uint8)
+    stream = Reassembler(Framer(frame_bytes, 5, frames.append), PERIOD_S, 0.0)
+    for first in (4, 0, 12):
+        batch[:, 10:1466] = rows_of(sent)[first : first + 8]
+        stream.add(Run(first + 1, first * PAYLOAD, batch[:, 10:1466]), 0.0)
+    assert b"".join(frame.data.tobytes() for frame in frames) == sent[: 5 * frame_bytes]
+    assert (stream.packets, stream.late, stream.framer.position) == (20, 4, len(sent))
+
+
 def test_a_gap_is_given_up_while_the_stream_runs():
     frames = []
     stream = Reassembler(Framer(FRAME, 0, frames.append), PERIOD_S, 0.0)
     for sequence, offset, data in runs_of(noise(2 * FRAME))[1:]:
-        stream.add(Run(sequence, offset, memoryview(data)), 0.0)
+        stream.add(Run(sequence, offset, rows_of(data)), 0.0)
     assert not frames
     stream.advance(2.0)
     assert [frame.lost for frame in frames] == [[(0, PAYLOAD)], []]
