@@ -281,8 +281,10 @@ def _from_payloads(capture: Capture, stream: Stream, head: bytes) -> Stream:
         )
         return FilledStream(stream, merged(), is_all=False)
     listed = int(np.diff(gaps).sum())
-    notes.append(f"{log.path.name} lists {listed:,} lost bytes.")
-    stream = FilledStream(stream, gaps, is_all=log.filled_bytes == listed)
+    is_all = log.filled_bytes == listed
+    doubt = "" if is_all else " Its total does not confirm that, so zero fill counts as lost too."
+    notes.append(f"{log.path.name} lists {listed:,} lost bytes.{doubt}")
+    stream = FilledStream(stream, gaps, is_all)
     frame_bytes = capture.radar.frame_bytes if capture.radar else 1
     # A card that was not reset counts on from the capture before, and nothing is missing.
     if not missed or (missed % frame_bytes and not stream.size % frame_bytes):

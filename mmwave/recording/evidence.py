@@ -220,6 +220,8 @@ def judge_mirror(chirps: Samples) -> Literal["right", "filter", "leakage"] | Non
     low, high = depths
     if abs(low - high) > 1:
         return "right" if high > low else "filter"
+    if max(depths) < 1.5:
+        return None
     profile = range_profile(chirps)
     leak, image = profile[1:4].sum(), profile[-3:].sum()
     if max(leak, image) < 4 * max(min(leak, image), 3 * np.quantile(profile, 0.1)):

@@ -11,6 +11,8 @@ from mmwave.recording.loss import Ranges, merged
 from mmwave.recording.parts import capture_name, folded
 from mmwave.text import read_text
 
+_SEPARATOR = r"[,;\t]"
+
 
 class RecorderLog(NamedTuple):
     """What a `_Raw_LogFile.csv` says. Offsets are the card's byte counts."""
@@ -32,7 +34,9 @@ def read_log(path: Path) -> RecorderLog:
     gaps = []
     totals: dict[str, int] = {}
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        cells = [cell.strip(" \"'") for cell in re.split(r"[,;\t]", line)]
+        # A separator within quotes, as in "2,912", must not cut a number short.
+        plain = re.sub(r'"[^"]*"', lambda quoted: re.sub(_SEPARATOR, "?", quoted[0]), line)
+        cells = [cell.strip(" \"'") for cell in re.split(_SEPARATOR, plain)]
         total = re.fullmatch(r"([a-z ]+?) *- *([0-9]{1,15})", " ".join(cells[0].lower().split()))
         if total:
             totals.setdefault(total[1], int(total[2]))

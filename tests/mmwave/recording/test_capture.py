@@ -102,9 +102,12 @@ def test_a_damaged_or_foreign_log_is_reported(tmp_path):
     saved(tmp_path / "a_Raw_LogFile.csv", recorder_log([(GAP[0], 2912)]))
     with pytest.warns(MmwaveWarning, match="belongs to another capture"):
         assert not any(lost(open_frames(path, RADAR)))
-    saved(tmp_path / "a_Raw_LogFile.csv", recorder_log([("1.7E+04", 2912)]))
-    with pytest.raises(RecordingError, match="Line 7 "):
-        open_frames(path, RADAR)
+    for offset in ("1.7E+04", '"17,472"'):
+        saved(
+            tmp_path / "a_Raw_LogFile.csv", recorder_log([]).replace("1,\n", f"1,\n,{offset},8,\n")
+        )
+        with pytest.raises(RecordingError, match="Line 7 "):
+            open_frames(path, RADAR)
 
 
 @pytest.mark.parametrize(("missed", "first_lost"), [(2912, (0, 1, 2)), (0, ())])

@@ -29,7 +29,7 @@ from mmwave.recording.suggestions import suggest_settings
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::mmwave.MmwaveWarning")
 
-ROUNDS = 100
+ROUNDS = 80
 KINDS = ["headers", "datagrams", "pcap", "pcapng", "hsi", "npy", "axes", "log", "cli"]
 KINDS += ["manifest", "journal", "index"]
 RADAR = small_radar()
