@@ -7,6 +7,7 @@ from processing.buffers import Complexes, aligned
 from processing.detection_kernels import Detections
 from processing.echo_model import EchoModel
 from processing.estimation_kernels import TARGET, Cells, Scales, Targets, find_targets, make_points
+from processing.grid import FEW_FINE_BINS
 from processing.match_kernels import MatchScratch
 from processing.points import POINT, Flag, Points
 from processing.separation_kernels import ECHO, Fit
@@ -66,6 +67,8 @@ class Estimator:
         )
         # An echo has four unknowns, and with fewer channels than that for each, anything fits.
         room = max(1, shape[0] * shape[1] // 4) if has_angles else 1
+        if grid.fine_bins < FEW_FINE_BINS and self.has_velocity:
+            room = 1  # A moving target leaks from band to band, which would pass for a second.
         self._most = most = min(settings.targets_per_cell, room)
 
         def snapshots(*count: int) -> Complexes:

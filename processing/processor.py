@@ -177,6 +177,9 @@ def _notes(chain: _Chain) -> Iterator[str]:
             elif limit < 0.95:
                 degrees = np.degrees(np.arcsin(limit))
                 yield f"These antennas fold {name} beyond +-{degrees:.0f} degrees."
+    if chain.maps.transform.notch and radar.code.folds > 1:
+        blind_m_s = 2 * radar.extended_max_velocity_m_s / radar.code.period
+        yield f"Clutter removal also hides targets at multiples of {blind_m_s:.3g} m/s."
     if chain.method:
         yield from chain.method.notes
     if not estimator.has_velocity:

@@ -10,6 +10,7 @@ from mmwave.waveform.radar import Radar
 from numpy.typing import NDArray
 
 from processing.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
+from processing.clutter import Notch
 from processing.fft import POINT_FLOATS, plan_fft
 from processing.grid import plan_grid
 from processing.settings import Settings
@@ -49,6 +50,7 @@ class Transform:
             period=grid.period,
             clutter_period=radar.code.period if settings.remove_clutter else 0,
         )
+        self.notch = Notch(grid, radar.code.period) if settings.remove_clutter else None
         index = word_index(radar)
         self._words = self._source(index, radar.adc.bits)
         self._floats = self._source(np.arange(index.size).reshape(index.shape), 0)
@@ -112,6 +114,8 @@ class RangeDoppler:
         plan = self.transform.plan
         range_pass(*self.transform.rows(frame), plan, self._scratch, self.spectrum)
         doppler_pass(plan, self._scratch.spare, self.spectrum, self.cells)
+        if self.transform.notch:
+            self.transform.notch.even_out(self.cells)
         self.frame_index, self.time_s, self.is_whole = frame.index, frame.time_s, frame.is_whole
 
     @property

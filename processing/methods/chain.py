@@ -37,6 +37,7 @@ class NamedMethods:
     def __init__(self, transform: Transform, detector: Detector, estimator: Estimator) -> None:
         radar, grid, settings = transform.radar, transform.grid, transform.settings
         self._settings, self._detector, self._estimator = settings, detector, estimator
+        self._notch = transform.notch
         self._cells = cells = CellModel(radar, grid, estimator.correction)
         self._sequences = self._selection = self._finder = self._line = None
         if settings.detector == "paper":
@@ -90,6 +91,8 @@ class NamedMethods:
         # Scaled so that the noise is that of all the pulses, as the later stages expect.
         power = power.reshape(grid.fine_bins, -1, grid.range_bins).sum(axis=1)
         cells = as_vectors(power * (grid.period / len(pulses))).reshape(grid.fine_bins, -1)
+        if self._notch:
+            self._notch.even_out(cells)
         return self._detector.screen(self._finder.find(cells))
 
     def _in_sector(self, targets: Targets) -> NDArray[np.bool_]:

@@ -53,6 +53,13 @@ def test_the_false_alarm_rate_holds_for_other_radars_and_windows(radar, name):
     assert 0.6 < false_alarm_ratios(radar, settings, frames=40)[0] < 1.6
 
 
+@pytest.mark.parametrize("method", ["ca", "os"])
+def test_clutter_removal_keeps_the_false_alarm_rate(method):
+    radar = make_radar(mimo={"scheme": "ddma", "bands": 8})
+    settings = Settings(cfar=method, pfa=1e-3, remove_clutter=True)
+    assert 0.5 < false_alarm_ratios(radar, settings, frames=80)[1] < 1.4
+
+
 @pytest.mark.parametrize("name", WINDOWS)
 def test_sidelobes_of_strong_targets_give_no_points(name):
     radar = make_radar()

@@ -157,6 +157,24 @@ def test_clutter_removal_keeps_only_what_moves():
     assert moving["range_m"] == pytest.approx([20], abs=0.05)
 
 
+@pytest.mark.parametrize("name", ["tdm", "uneven", "centred", "bands do not divide chirps"])
+def test_a_target_beside_the_clutter_notch_stays_one_point(name):
+    radar = OTHERS[name]
+    step, settings = radar.velocity_resolution_m_s, Settings(remove_clutter=True)
+    band = 2 * radar.extended_max_velocity_m_s / radar.code.period * (radar.code.folds > 1)
+    for velocity in band + step * np.array([-1.5, -0.6, -0.2, 0.1, 0.4, 1, 2]):
+        (point,) = points_of(radar, [target_at(radar, 10, velocity, 0, 60)], settings)
+        assert point["velocity_m_s"] == pytest.approx(velocity, abs=1.3 * step)
+
+
+@pytest.mark.parametrize("chirps", [8, 16, 24])
+def test_a_frame_of_very_few_periods_gives_no_ghost(chirps):
+    radar = make_radar(chirps=chirps, mimo={"scheme": "ddma", "bands": 8})
+    for velocity in (-7, 2.3, 11):
+        (point,) = points_of(radar, [target_at(radar, 10, velocity, 10, 42)])
+        assert point["velocity_m_s"] == pytest.approx(velocity, abs=radar.velocity_resolution_m_s)
+
+
 def test_range_limits_drop_points():
     radar = make_radar()
     targets = [target_at(radar, range_m, 2, 0, 40) for range_m in (9.9, 20, 30.1)]

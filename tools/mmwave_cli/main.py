@@ -4,7 +4,6 @@ import os
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -59,8 +58,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        if find_spec(f"mmwave_cli.commands.{name}"):
-            app.command(name)(import_module(f"mmwave_cli.commands.{name}").run)
+        app.command(name)(import_module(f"mmwave_cli.commands.{name}").run)
     return app
 
 
