@@ -1,6 +1,6 @@
 """Pictures a second of `mmwave view` on the reference frame, with 32 targets. The target is 10.
 
-    export OPENBLAS_NUM_THREADS=1  # as `mmwave view` sets it
+    export OPENBLAS_NUM_THREADS=1  # as the `mmwave` command sets it
     python tools/benchmarks/viewer.py
     xvfb-run -s "-screen 0 1400x900x24 -noreset" python tools/benchmarks/viewer.py
 

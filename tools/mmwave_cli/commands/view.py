@@ -1,13 +1,18 @@
 """`mmwave view`"""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mmwave_cli import console, live
-from mmwave_cli.options import BoardOption, FirmwareOption, OptionalRadarOption, OverwriteOption
+from mmwave_cli.options import (
+    BoardOption,
+    FirmwareOption,
+    OptionalRadarOption,
+    OverwriteOption,
+    SkipBytesOption,
+)
 from mmwave_cli.settings import Choices, with_choices
 
 if TYPE_CHECKING:
@@ -46,9 +51,7 @@ def run(
     subframe: Annotated[
         int, typer.Option("--subframe", min=0, help="The sub-frame whose maps are shown.")
     ] = 0,
-    skip_bytes: Annotated[
-        int, typer.Option("--skip-bytes", help="Bytes of samples before the first frame.")
-    ] = 0,
+    skip_bytes: SkipBytesOption = 0,
     record: Annotated[
         Path | None, typer.Option("--record", help="Live: also record every frame to this folder.")
     ] = None,
@@ -76,8 +79,6 @@ def run(
       mmwave view --radar awr1843-ddma --scene scene.toml -o scene.gif
       mmwave view --radar radar.toml --live --record run-02
     """
-    # The maps multiply small matrices, and BLAS threads would only spin on the capture's core.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from mmwave import ConfigError, Radar
     from mmwave_cli.viewer import showing
 

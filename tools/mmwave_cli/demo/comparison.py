@@ -47,4 +47,4 @@ def draw_comparison(path: Path, scene: Scene, results: list[tuple[Processor, Fra
         )
     handles, labels = columns[0, 1].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
-    figure.savefig(path, format="png")
+    path.write_bytes(style.png_bytes(figure))

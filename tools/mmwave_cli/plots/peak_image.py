@@ -33,7 +33,7 @@ class PeakImage(AxesImage):
         # Shade 0 is for a missing value, so that any real one beats it.
         low, high = self.get_clim()
         scaled = (np.ma.getdata(levels) - np.float32(low)) * np.float32(254 / (high - low))
-        shades = np.fmax(np.clip(scaled, 0, 254) + 1, 0).astype(np.uint8)
+        shades = np.fmax(np.clip(scaled, 0, 254) + 1.5, 0).astype(np.uint8)
         shades = _strongest(shades.T, (x - left) / (right - left))
         shades = _strongest(shades.T, (y - bottom) / (top - bottom))
         colours = self.cmap(np.r_[np.nan, np.linspace(0, 1, 255)], bytes=True)

@@ -1,5 +1,6 @@
 """What the pictures share: labels, colours, and a figure that needs no screen."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,14 @@ def new_figure(width_in: float, height_in: float) -> Figure:
     figure = Figure(figsize=(width_in, height_in), dpi=100, layout=spaced_layout())
     FigureCanvasAgg(figure)
     return figure
+
+
+def png_bytes(figure: Figure, dpi: float = 100) -> bytes:
+    """The figure as a PNG. `savefig` would draw it twice."""
+    figure.set_dpi(dpi)
+    image = io.BytesIO()
+    FigureCanvasAgg(figure).print_png(image, metadata={"Software": None})
+    return image.getvalue()
 
 
 def decibels(power: ArrayLike) -> NDArray[Any]:

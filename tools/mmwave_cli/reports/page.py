@@ -1,13 +1,14 @@
 """An HTML page that needs no other file and runs no script. All text is escaped here."""
 
 import base64
-import io
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
 from matplotlib.figure import Figure
+
+from mmwave_cli.plots.style import png_bytes
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff;
@@ -66,9 +67,7 @@ class Page:
         self._parts.append(f"<details>{summary}<pre>{escape(text)}</pre></details>")
 
     def picture(self, figure: Figure, description: str) -> None:
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
-        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        source = "data:image/png;base64," + base64.b64encode(png_bytes(figure, _DPI)).decode()
         width = round(100 * figure.get_figwidth())
         self._parts.append(f'<img alt="{escape(description)}" width="{width}" src="{source}">')
 

@@ -15,7 +15,7 @@ from mmwave_cli import console
 from mmwave_cli.exports.output import atomic_output, format_of
 from mmwave_cli.naming import unused_path
 from mmwave_cli.plots import plot_micro_doppler
-from mmwave_cli.plots.style import new_figure
+from mmwave_cli.plots.style import new_figure, png_bytes
 from mmwave_cli.viewer.dashboard import SIZE_IN, Dashboard
 from mmwave_cli.viewer.files import WRITERS
 from mmwave_cli.viewer.players import LivePlayer, Player, StoredPlayer
@@ -111,7 +111,7 @@ def show_spectrogram(
     chosen = console.progress((frames[n] for n in span), "Processing", len(span))
     plot_micro_doppler(to.figure.subplots(), processor, chosen, subframe)
     if to.draft:
-        to.figure.savefig(to.draft, format="png")
+        to.draft.write_bytes(png_bytes(to.figure))
     else:
         from matplotlib import pyplot
 
