@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from capture_helpers import TARGETS, saved, simulated, zero_filled
+from files import random_case
 from helpers import make_radar
 from mmwave import open_frames
 from mmwave.recording import check_clipping, check_samples
@@ -66,6 +67,12 @@ def test_a_right_config_draws_no_alarm(radar, scene, tmp_path):
     assert check_samples(frames) == []
     assert all(frame.is_whole for frame in frames)
     assert bool(check_clipping(frames)) == (scene == "clipping") or radar.adc.bits < 16
+
+
+def test_a_crowd_that_jumps_between_frames_is_not_taken_for_a_filter():
+    radar, scene = random_case(518)
+    data = b"".join(frame.words.tobytes() for frame in Simulator(radar, scene).frames(2))
+    assert not diagnose_stream(stream_of(data), radar).findings
 
 
 def test_loss_draws_no_alarm():
