@@ -91,7 +91,7 @@ def _check_window(result: Diagnosis, fit: Fit, radar: Radar, subframe: int) -> N
     shift = breaks.start if breaks and breaks.period == samples and not breaks.at(0) else 0
     chirps = chirps_of(fit.streams, len(radar.rx), samples, shift)
     # The jump between frames would spread every moving echo over the noise that is judged.
-    sign = evidence.judge_mirror(chirps[: radar.chirps] if radar.chirps >= 32 else chirps)
+    sign = evidence.judge_mirror(chirps[: radar.chirps] if radar.chirps >= 16 else chirps)
     if not fit.is_stated:
         # The fit reads I first. Without a sign of the order, the config's own is kept.
         order = radar.adc.iq_order if sign is None else "iq" if sign == "right" else "qi"

@@ -120,7 +120,7 @@ def find_breaks(streams: Samples, expected: int | None = None) -> Breaks | None:
     if not scores:
         return None
     period = max(scores, key=scores.__getitem__)
-    if scores.get(expected or 0, 0) > 0.9 * scores[period]:
+    if scores.get(expected or 0, 0) > 0.8 * scores[period]:
         period = expected or period
     # Any other period is the best of many tries, so it needs more proof.
     if scores[period] < (6 if period == expected else 9) * votes.std():
