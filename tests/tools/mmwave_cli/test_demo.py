@@ -12,6 +12,8 @@ from sim_backend import Scene
 
 def test_the_demo_does_the_whole_job_beside_an_earlier_run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Rendering six reports would double the time. Their own tests render them.
+    monkeypatch.setattr("mmwave_cli.reports.page.png_bytes", lambda figure, dpi: b"")
     (tmp_path / "mmwave-demo").mkdir()
     result = cli("demo")
     assert (result.status, "Warning" in result.err) == (0, False)

@@ -32,7 +32,7 @@ class Parsed(HTMLParser):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Figures are built but not rendered, which takes most of the time. The demo renders them."""
+    """Figures are built but not rendered, which takes most of the time."""
     monkeypatch.setattr(Page, "picture", lambda page, figure, text: page.text(text))
 
 

@@ -49,11 +49,13 @@ def run(
     ) as compiler:
         try:
             from mmwave_cli.demo.job import Demo
+            from mmwave_cli.demo.warm_up import compile_detector
 
             demo = Demo(folder, overwrite)
             demo.record()
             if compiler.poll() is None:
-                console.tell("\nWaiting for the compiler.")
+                console.tell("\nCompiling. Later runs skip this.")
+            compile_detector()
             compiler.wait()
         finally:
             compiler.kill()

@@ -37,12 +37,13 @@ def draw_comparison(path: Path, scene: Scene, results: list[tuple[Processor, Fra
         lower.set(xlim=(-edge, edge), ylim=(0, radar.max_range_m))
         lower.set(xlabel=style.VELOCITY, ylabel=style.RANGE)
     for target in scene.targets:
+        is_left = target.velocity_m_s > 5
         columns[1, 1].annotate(
             target.name,
             (target.velocity_m_s, target.range_m),
-            (0, 8),
+            (-9 if is_left else 9, -3),
             textcoords="offset points",
-            ha="left" if target.velocity_m_s < -15 else "center",
+            ha="right" if is_left else "left",
             fontsize="small",
         )
     handles, labels = columns[0, 1].get_legend_handles_labels()

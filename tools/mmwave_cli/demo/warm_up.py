@@ -1,11 +1,31 @@
-"""Run as a program, this fills Numba's cache on another core while the demo records."""
+"""Fills Numba's cache in two halves, so that a first run can use two cores.
+
+Run as a program, it compiles the estimator, which takes about as long as all the rest of the demo.
+"""
 
 import numpy as np
 
 from mmwave import Frame
 from mmwave_cli.demo.radars import demo_radar
-from processing import Processor
+from processing import Processor, RangeDoppler, Settings
+from processing.detection_kernels import DETECTION
+from processing.echo_model import build_model
+from processing.estimation import Estimator
+from processing.transform import Transform
+
+
+def compile_detector() -> None:
+    radar = demo_radar("ddma")
+    processor, frame = Processor(radar), Frame(radar, np.zeros(radar.frame_bytes // 2, np.int16))
+    processor.detect(processor.range_doppler(frame))
+
+
+def compile_estimator() -> None:
+    transform = Transform(demo_radar("ddma"), Settings())
+    estimator = Estimator(transform, build_model(transform.radar, transform.grid))
+    maps = RangeDoppler(transform)
+    estimator.points(maps, estimator.targets(maps, np.zeros(0, DETECTION)))
+
 
 if __name__ == "__main__":
-    radar = demo_radar("ddma")
-    Processor(radar).points(Frame(radar, np.zeros(radar.frame_bytes // 2, np.int16)))
+    compile_estimator()
