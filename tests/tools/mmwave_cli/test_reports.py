@@ -94,3 +94,15 @@ def test_the_summary_counts_all_and_keeps_a_fair_sample():
     assert SAMPLE_POINTS / 3 < len(sample) <= SAMPLE_POINTS
     assert len(np.unique(sample["range_m"])) == 128
     assert sample["frame"].mean() == pytest.approx(200, abs=10)
+
+
+def test_process_reports_on_the_frames_that_it_was_asked_for(cli, tmp_path):
+    with RecordingWriter(tmp_path / "run", tiny_radar()) as writer:
+        for frame in simulate(writer.radar, CAR, frames=3):
+            writer.append(frame.words.data)
+    path = tmp_path / "capture.html"
+    assert cli("process", tmp_path / "run", "--first-frame", 1, "--report", path).status == 0
+    page = Parsed(path)
+    assert "Frame 1" in page.texts
+    assert page.texts[page.texts.index("Frames") + 1] == "2"
+    assert [link[:27] for link in page.links] == 3 * ["data:image/png;base64,iVBOR"]
