@@ -17,8 +17,8 @@ def whole_vectors(count: int) -> int:
 
 def aligned(count: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    memory = np.zeros(count + LANES, np.float32)
-    skip = -memory.ctypes.data % (4 * LANES) // 4
+    memory = np.zeros(count + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + count]
 
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from mmwave.errors import ConfigError
 from numpy.typing import ArrayLike, NDArray
 
+from mmwave.errors import ConfigError
 from processing.buffers import Floats, aligned, as_vectors, whole_vectors
 from processing.detection_kernels import (
     DETECTION,

@@ -12,11 +12,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
 from mmwave.errors import ConfigError
 from mmwave.waveform.calibration import Correction
 from mmwave.waveform.radar import Radar
-from numpy.typing import NDArray
-
 from processing.buffers import Complexes, Floats, Ints, as_vectors, whole_vectors
 from processing.grid import Grid
 from processing.simd import LANES

@@ -1,8 +1,8 @@
 """The Doppler fold, sub-bin range and velocity, and direction of each detection."""
 
 import numpy as np
-from mmwave.waveform.calibration import Correction
 
+from mmwave.waveform.calibration import Correction
 from processing.buffers import Complexes, aligned
 from processing.detection_kernels import Detections
 from processing.echo_model import EchoModel

@@ -153,14 +153,14 @@ def _sub_bins(cells: Cells, around: Complexes) -> tuple[float, float, float]:
         nearer = _weigh(dopplers.amplitude, d, z[0, 0], z[1, 0], z[2, 0])
         middle = _weigh(dopplers.amplitude, d, z[0, 1], z[1, 1], z[2, 1])
         farther = _weigh(dopplers.amplitude, d, z[0, 2], z[1, 2], z[2, 2])
-    range_part, loss = _offset(ranges, r, nearer, middle, farther), max(ranges.loss[r], 0.4)
+    range_part, loss = _offset(ranges, r, nearer, middle, farther), max(float(ranges.loss[r]), 0.4)
     if cells.fine_bins == 1:
         return range_part, 0.0, loss
     slower = _weigh(ranges.amplitude, r, z[0, 0], z[0, 1], z[0, 2])
     middle = _weigh(ranges.amplitude, r, z[1, 0], z[1, 1], z[1, 2])
     faster = _weigh(ranges.amplitude, r, z[2, 0], z[2, 1], z[2, 2])
     doppler_part = _offset(dopplers, d, slower, middle, faster)
-    return range_part, doppler_part, loss * max(dopplers.loss[d], 0.4)
+    return range_part, doppler_part, loss * max(float(dopplers.loss[d]), 0.4)
 
 
 @kernel

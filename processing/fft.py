@@ -1,4 +1,4 @@
-"""Sixteen FFTs at once, one in each vector lane, in place.
+"""Eight FFTs at once, one in each vector lane, in place.
 
 A point is two vectors, real then imaginary. No lane ever meets another, so every butterfly is plain
 vector arithmetic. The passes decimate in frequency and leave the bins in digit-reversed order,
@@ -87,6 +87,8 @@ def fft(data: Floats, start: int, plan: FftPlan, spare: Floats) -> None:
             _pass_4(data, start, stop, gap, plan.roots, step)
         elif radix == 2:
             _pass_2(data, start, stop, gap, plan.roots, step)
+        elif radix == 3:
+            _pass_3(data, start, stop, gap, plan.roots, step)
         else:
             _pass_odd(data, start, stop, gap, plan.roots, step, radix, spare)
 
@@ -102,6 +104,24 @@ def _pass_2(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: 
             store_point(data, at, ar + br, ai + bi)
             _store_turned(data, at + gap, ar - br, ai - bi, turn)
             at += 2 * gap
+
+
+@inline
+def _pass_3(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: int) -> None:
+    cos, sin = splat(-0.5), splat(0.8660254037844386)
+    for n in range(gap // POINT_FLOATS):
+        one, two = root(roots, n * step), root(roots, 2 * n * step)
+        at = start + n * POINT_FLOATS
+        while at < stop:
+            ar, ai = load_point(data, at)
+            br, bi = load_point(data, at + gap)
+            cr, ci = load_point(data, at + 2 * gap)
+            br, bi, cr, ci = br + cr, bi + ci, br - cr, bi - ci
+            store_point(data, at, ar + br, ai + bi)
+            ar, ai = ar + cos * br, ai + cos * bi
+            _store_turned(data, at + gap, ar + sin * ci, ai - sin * cr, one)
+            _store_turned(data, at + 2 * gap, ar - sin * ci, ai + sin * cr, two)
+            at += 3 * gap
 
 
 @inline

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from mmwave.errors import ConfigError
-from mmwave.waveform.radar import Radar
 from numpy.typing import NDArray
 
+from mmwave.errors import ConfigError
+from mmwave.waveform.radar import Radar
 from processing.fft import fast_size
 from processing.settings import Settings
 from processing.windows import Axis

@@ -20,6 +20,8 @@ from processing.grid import Grid
 from processing.processor import Processor
 from processing.transform import RangeDoppler, Transform
 
+__all__ = ["Imager"]
+
 _MAX_PEAKS = 1024
 _PEAK_OVER_NOISE = 3.0
 _POINTS_PER_BEAM = 8

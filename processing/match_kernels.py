@@ -119,8 +119,8 @@ def _scan(
     top = largest(best)
     lane = trailing_zeros(~greater_bits(splat(top), best)) % LANES
     store(row_sums, 0, best_at)
-    vector, w = divmod(np.uint32(row_sums[lane]), np.uint32(w_count))
-    return top, beams.u[vector * LANES + lane], beams.w[w]
+    vector, height = divmod(np.uint32(row_sums[lane]), np.uint32(w_count))
+    return top, np.float64(beams.u[vector * LANES + lane]), np.float64(beams.w[height])
 
 
 @device

@@ -7,12 +7,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.recording.frames import Frame, StoredFrames
 from mmwave.waveform.calibration import Calibration, Correction
 from mmwave.waveform.radar import Radar
-from numpy.typing import NDArray
-
 from processing.buffers import Complexes
 from processing.detection import Detector
 from processing.detection_kernels import DETECTION, Detections

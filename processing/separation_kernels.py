@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from processing.buffers import Complexes
 from processing.echo_model import EchoModel
 from processing.match_kernels import Folds, Match, MatchScratch, best_match, energy_of, model_vector
-from processing.simd import Scalar, device, inline
+from processing.simd import Scalar, device, inline, merged
 
 ECHO = np.dtype([("fold", np.int64), ("u", float), ("w", float), ("lead", float)])
 """`lead` is by how much energy the fold beats the runner-up."""
@@ -129,7 +129,7 @@ def _add_echo(
     return left
 
 
-@device
+@merged
 def separate(
     model: EchoModel,
     scratch: MatchScratch,
@@ -201,7 +201,7 @@ def _noise_limit(channels: float, noise: float) -> float:
     return (channels + 3 * np.sqrt(channels) + 3) * noise
 
 
-@device
+@merged
 def _try_other_starts(
     model: EchoModel,
     scratch: MatchScratch,

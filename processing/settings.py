@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from mmwave.errors import ConfigError
 from mmwave.tables import suggest
-
 from processing.windows import WINDOWS
 
 CFAR_METHODS = ("ca", "go", "so", "os")

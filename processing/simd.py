@@ -1,7 +1,7 @@
-"""Vectors of 16 floats for Numba kernels.
+"""Vectors of 8 floats for Numba kernels.
 
 Numba vectorises only simple loops. With this type a kernel says what a vector is, and LLVM maps it
-to whatever the CPU has: one AVX-512 register, two of AVX2, four of SSE or NEON. Offsets count
+to whatever the CPU has: one AVX register, or two of SSE or NEON. Offsets count
 elements from the start of a contiguous array, and are not bounds-checked.
 """
 
@@ -16,7 +16,8 @@ from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+LANES = 8
+"""With 16, a radix-4 butterfly overflows the registers of AVX2, and a range FFT the first cache."""
 
 Scalar = Any
 """A real or complex number whose width a kernel has chosen, as with np.float32(0)."""
@@ -25,8 +26,8 @@ Vector = Any
 """A value of the vector type. It exists only inside kernels."""
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_OPTIONS = {
-    "nogil": True,
+_OPTIONS: dict[str, Any] = {
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "arcp", "nsz", "reassoc"},
     # Without the runtime a kernel cannot allocate, and counts no references to its arrays.
@@ -47,18 +48,27 @@ def kernel(function: _F) -> _F:
     # Numba watches only the function's own file, and would go on running the old code of a helper
     # in another. The name of its cache comes from this one.
     function.__qualname__ += f"_{_sources_digest():08x}"
-    return cast(_F, njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(_F, njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
-def device(function: _F) -> _F:
+def device(function: _F, forceinline: bool = False) -> _F:
     """Compile a function that only kernels call."""
-    return cast(_F, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    compiled = njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
+    # Numba would compile a copy for each constant that is passed.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: resolve([*map(types.unliteral, args)], kws)
+    return cast(_F, compiled)
 
 
 def inline(function: _F) -> _F:
     """As `device`, for a function so small that a call would cost more than its work."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(_F, njit(forceinline=True, **options)(function))
+    return device(function, forceinline=True)
+
+
+def merged(function: _F) -> _F:
+    """As `device`, for a large function with one caller. Numba optimises all that a function calls
+    once more at each level, so merging it into its caller saves seconds of compiling."""
+    return cast(_F, njit(inline="always", **_OPTIONS)(function))
 
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -120,26 +130,37 @@ def _spread(builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _reduce(builder: Any, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    for step in (8, 4, 2, 1):
+    for step in (4, 2, 1):
         value = combine(value, _shuffle(builder, value, value, [n ^ step for n in range(LANES)]))
     return builder.extract_element(value, _I32(0))
 
 
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    half = LANES // 2
-    low = [n // 2 + n % 2 * LANES for n in range(LANES)]
-    for _ in range(4):
+def _zipped(builder: Any, rows: list[Any], size: int, group: int) -> list[Any]:
+    """Transpose blocks of `size` lanes between the rows, within each `group` of lanes."""
+    half = len(rows) // 2
+    low = [
+        n // group * group + n % group // (2 * size) * size + n % size + n // size % 2 * LANES
+        for n in range(LANES)
+    ]
+    for _ in range(half.bit_length()):
         rows = [
             _shuffle(builder, rows[n], rows[n + half], [lane + shift for lane in low])
             for n in range(half)
-            for shift in (0, half)
+            for shift in (0, group // 2)
         ]
     return rows
 
 
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """First within each four lanes, then between them: CPUs have one instruction for each step."""
+    fours = [_zipped(builder, rows[n : n + 4], 1, 4) for n in range(0, LANES, 4)]
+    columns = [_zipped(builder, list(same), 4, LANES) for same in zip(*fours, strict=True)]
+    return [columns[n % 4][n // 4] for n in range(LANES)]
+
+
 @_operation(_vector, None, types.int64)
 def load(builder: Any, array: Any, offset: Any) -> Any:
-    """The 16 elements from `offset` on, with their bits taken as floats."""
+    """The vector from `offset` on, with its bits taken as floats."""
     return builder.load(_at(builder, array, offset, _FLOATS), align=4)
 
 
@@ -150,7 +171,7 @@ def store(builder: Any, array: Any, offset: Any, value: Any) -> None:
 
 @_operation(_vector, None, types.int64, types.int32, types.int32)
 def load_field(builder: Any, array: Any, offset: Any, left: Any, right: Any) -> Any:
-    """The signed bit field (element << left) >> right of 16 elements, converted to floats."""
+    """The signed bit field (element << left) >> right of each element, converted to floats."""
     value = builder.load(_at(builder, array, offset, _INTS), align=4)
     value = builder.shl(value, _spread(builder, left, _INTS))
     return builder.sitofp(builder.ashr(value, _spread(builder, right, _INTS)), _FLOATS)
@@ -160,7 +181,7 @@ def load_field(builder: Any, array: Any, offset: Any, left: Any, right: Any) -> 
 def transpose(
     builder: Any, source: Any, start: Any, row_offsets: Any, target: Any, first: Any, stride: Any
 ) -> None:
-    """Store column n of the 16 rows at source[start + row_offsets] at target[first + n stride]."""
+    """Store column n of the 8 rows at source[start + row_offsets] at target[first + n stride]."""
     rows = []
     for n in range(LANES):
         row = builder.sext(builder.load(builder.gep(row_offsets, [_I64(n)])), _I64)
@@ -207,7 +228,9 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
     def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
         return (lambda a, b: arithmetic(a, b)) if a == b == _vector else None
 
-    overload(symbol, jit_options={"forceinline": True, "_nrt": False})(implement)
+    overload(symbol, jit_options={"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True})(
+        implement
+    )
 
 
 for _symbols, _instruction in (

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.recording.frames import Frame
 from mmwave.recording.layout import word_index
 from mmwave.waveform.radar import Radar
-from numpy.typing import NDArray
-
 from processing.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
 from processing.clutter import Notch
 from processing.fft import POINT_FLOATS, plan_fft
@@ -46,7 +46,7 @@ class Transform:
             bin_offsets=range_fft.slots[bins] * POINT_FLOATS,
             rx_count=len(radar.rx),
             # The odd cache line keeps blocks from all falling in the same cache sets.
-            run=len(doppler_window) * POINT_FLOATS + LANES,
+            run=(len(doppler_window) + 1) * POINT_FLOATS,
             period=grid.period,
             clutter_period=radar.code.period if settings.remove_clutter else 0,
         )
@@ -121,13 +121,15 @@ class RangeDoppler:
     @property
     def range_m(self) -> NDArray[np.float64]:
         """The range of each bin."""
-        return np.arange(self.grid.range_bins) * self.grid.range_bin_m
+        return np.arange(self.grid.range_bins, dtype=np.float64) * self.grid.range_bin_m
 
     @property
     def velocity_m_s(self) -> NDArray[np.float64]:
         """The Doppler shift of each bin as a velocity, in FFT order: zero first."""
         size = self.grid.doppler.size
-        return ((np.arange(size) + size // 2) % size - size // 2) * self.grid.velocity_bin_m_s
+        return (
+            (np.arange(size, dtype=np.float64) + size // 2) % size - size // 2
+        ) * self.grid.velocity_bin_m_s
 
     @property
     def values(self) -> Complexes:
@@ -136,7 +138,7 @@ class RangeDoppler:
 
     def _read(self, slots: NDArray[np.integer]) -> Complexes:
         plan = self.transform.plan
-        runs = self.spectrum.reshape(-1, plan.rx_count, plan.run)[..., :-LANES]
+        runs = self.spectrum.reshape(-1, plan.rx_count, plan.run)[..., :-POINT_FLOATS]
         points = runs.reshape(*runs.shape[:2], -1, 2, LANES)[:, :, slots]
         pairs = np.ascontiguousarray(points.transpose(2, 1, 0, 4, 3))
         values = pairs.view(np.complex64).reshape(len(pairs), plan.rx_count, -1)

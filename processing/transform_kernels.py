@@ -1,8 +1,8 @@
 """The range and Doppler passes.
 
-The range pass takes 16 chirps at a time, one to a lane. The Doppler pass takes 16 range bins at a
+The range pass takes 8 chirps at a time, one to a lane. The Doppler pass takes 8 range bins at a
 time. Between them lies the one large array, the spectrum:
-[block of 16 range bins, rx, chirp or Doppler slot, (real, imaginary), lane].
+[block of 8 range bins, rx, chirp or Doppler slot, (real, imaginary), lane].
 """
 
 from typing import NamedTuple
@@ -58,7 +58,7 @@ class Scratch(NamedTuple):
 
 @kernel
 def range_pass(data: Ints, source: Source, plan: Plan, scratch: Scratch, spectrum: Floats) -> None:
-    """Unpack, window and transform `data` [chirp, element], which is 16 or more elements wide."""
+    """Unpack, window and transform `data` [chirp, element], which is at least a vector wide."""
     chirps, width = data.shape
     points, blocks = len(plan.range_fft.slots), len(plan.bin_offsets) // LANES
     rows, columns, line, spare = scratch

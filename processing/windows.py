@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
 from mmwave.errors import ConfigError
 from mmwave.tables import suggest
-from numpy.typing import NDArray
 
 WINDOWS = {
     "rect": (1.0,),

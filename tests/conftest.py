@@ -8,6 +8,9 @@ import pytest
 
 from mmwave_cli.main import main
 
+# As the command does. BLAS's idle threads would otherwise spin through every test.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 REAL = Path(__file__).parents[2] / "shared" / "real"
 
 pytest_plugins = ["sim_backend.pytest_plugin", "device_helpers"]

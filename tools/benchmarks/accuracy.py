@@ -31,7 +31,7 @@ def false_alarm_ratios(radar: Radar, settings: Settings, frames: int) -> tuple[f
     for _, frame in scenes(radar, lambda _: [], frames):
         maps = processor.range_doppler(frame)
         cells += maps.folded_power.size
-        passed += np.count_nonzero(cfar(maps.folded_power, channels, settings))
+        passed += int(cfar(maps.folded_power, channels, settings).sum())
         points += len(processor.points(frame))
     return passed / cells / settings.pfa, points / cells / settings.pfa
 

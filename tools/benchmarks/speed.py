@@ -21,7 +21,9 @@ from trials import build_radar, scattered, scenes
 
 
 def frames_with(radar: Radar, targets: int, count: int = 8) -> list[Frame]:
-    return [frame for _, frame in scenes(radar, scattered(radar, targets, (28, 45)), count)]
+    """Targets fall where they may, so some share a cell, which is the costly case."""
+    draw = scattered(radar, targets, (28, 45), apart_bins=0)
+    return [frame for _, frame in scenes(radar, draw, count)]
 
 
 def reference(rounds: int) -> None:
@@ -68,7 +70,7 @@ def beside_peers(venv: Path, rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         frame.words.tofile(path := Path(folder) / "frame.bin")
         script = Path(__file__).with_name("speed_peers.py")
-        command = [python, "-I", script, path, *map(str, radar.cube_shape)]
+        command: list[str | Path] = [python, "-I", script, path, *map(str, radar.cube_shape)]
         with subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         ) as peers:

@@ -53,13 +53,13 @@ def scattered(
     count: int,
     snr_db: tuple[float, float],
     azimuth_deg: float = 50,
-    speed_m_s: float | None = None,
+    apart_bins: float = 4,
 ) -> Targets:
-    """Targets all over the map, no two within 4 bins on both axes of the folded map.
+    """Targets all over the map, no two within `apart_bins` on both axes of the folded map.
 
     `snr_db` is the span of their SNR after integration.
     """
-    fastest = radar.max_velocity_m_s if speed_m_s is None else speed_m_s
+    fastest = radar.max_velocity_m_s
     fine_bins = radar.chirps / radar.code.period
 
     def draw(random: np.random.Generator) -> list[Target]:
@@ -70,7 +70,7 @@ def scattered(
             velocity = random.uniform(-fastest, fastest)
             cell = range_m / radar.range_resolution_m, velocity / radar.velocity_resolution_m_s
             apart = np.abs((cells - cell + fine_bins / 2) % [np.inf, fine_bins] - fine_bins / 2)
-            if len(targets) < count and (apart.max(axis=1) >= 4).all():
+            if len(targets) < count and (apart.max(axis=1) >= apart_bins).all():
                 cells = np.vstack([cells, cell])
                 azimuth = random.uniform(-azimuth_deg, azimuth_deg)
                 targets.append(

@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns errors and warnings into plain messages."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -70,6 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
     # Our matrices are small, and BLAS's idle threads would spin on the cores that frames need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting Numba's objects as Python ends would add a third to a short run.
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -68,7 +68,8 @@ def _client(distributed: Any, scheduler: str | None, workers: int) -> Iterator[A
 
 def _run(distributed: Any, client: Any, tasks: list[tuple[Parts, range]]) -> Iterator[None]:
     """Yields once for each part saved. Few are out at a time, so that results do not pile up."""
-    waiting, running = iter(tasks), {}
+    waiting = iter(tasks)
+    running: dict[Any, tuple[Parts, range]] = {}
     finished = distributed.as_completed(loop=client.loop)
     while True:
         room = 4 + 3 * sum(client.nthreads().values()) - len(running)
