@@ -19,6 +19,8 @@ ECHO = np.dtype([("fold", np.int64), ("u", float), ("w", float), ("lead", float)
 
 _NEW_ECHO = 16.0
 """In units of one channel's noise: more than the best of all candidates finds in noise alone."""
+_ALIKE_STEPS = 10
+"""Steps of the coarse grid: about two beamwidths."""
 _CHANCE = 0.01
 """About how often diffuse clutter may pass for a further echo."""
 _MIN_INDEPENDENCE = 0.05
@@ -163,7 +165,10 @@ def separate(
         if left < _noise_limit(size, noise) + floor:
             break
         trial, has_tried = _add_echo(model, scratch, snapshot, folds, noise, fit, count), True
-        if count == 1 and trial > size * noise and folds.number > 1:
+        # From about one direction, echoes in other folds can add up to much the same.
+        are_alike = abs(fit.echoes[0]["u"] - fit.echoes[1]["u"]) <= _ALIKE_STEPS * model.u_step
+        enough = size * noise if are_alike else _noise_limit(size, noise) + floor
+        if count == 1 and trial > enough and folds.number > 1:
             trial = _try_other_starts(model, scratch, snapshot, folds, noise, fit, trial)
         if not left - trial > max(_NEW_ECHO * noise, floor):
             break
