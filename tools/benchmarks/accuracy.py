@@ -62,11 +62,18 @@ def main() -> None:
     frames = max(parser.parse_args().frames, 1)
     processors = {name: Processor(radar) for name, radar in ddma_radars().items()}
 
-    print("10 targets a frame, whole velocity span, +-50 degrees: found, false points a frame")
+    print("10 targets 4 bins apart or more, whole span, +-50 degrees: found, false points a frame")
     for name, processor in processors.items():
         for snr_db in ((28, 28), (28, 50), (28, 75)):
             result = score(processor, scattered(processor.radar, 10, snr_db), frames)
             print(f"  {name}, {snr_db} dB  {result.found:7.2%}  {result.false_per_frame:.3f}")
+
+    print("Targets of 28 to 45 dB that may fall beside each other, 3 of 4: found, false points")
+    processor = processors["3 of 4, AWR1843BOOST"]
+    for count in (10, 32, 300):
+        draw = scattered(processor.radar, count, (28, 45), apart_bins=0)
+        result = score(processor, draw, 10 * frames // count + 1)
+        print(f"  {count} a frame  {result.found:7.2%}  {result.false_per_frame:.3f}")
 
     print("RMS error over the Cramer-Rao bound: range, velocity, azimuth")
     for name, processor in processors.items():
