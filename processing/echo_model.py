@@ -24,6 +24,9 @@ from processing.simd import LANES
 _POINTS_PER_BEAM = 5
 _MAX_TABLE = 2**26
 _NEGLIGIBLE = 1e-4
+_BEAM_ELEVATION_RMS = math.sin(math.radians(10))
+"""Beams point level, and narrow ones hide elevation, whose error then spreads into azimuth. So
+under beams a target is expected this near to level, which counts only where the data say little."""
 
 
 class Taps(NamedTuple):
@@ -47,7 +50,7 @@ class Beams(NamedTuple):
     w_steering: Complexes
     """[w, row], conjugated."""
     weights: Floats
-    """[vector of u, w, (1 / energy of the model, penalty for being barely lit), lane]"""
+    """[vector of u, w, (1 / energy of the model, penalty for being unlikely), lane]"""
 
 
 class EchoModel(NamedTuple):
@@ -64,6 +67,8 @@ class EchoModel(NamedTuple):
     constant_energy: float
     """That energy if it is the same in all directions, else 0."""
     peak_energy: float
+    level_prior: float
+    """This times w^2 is taken off a direction's log-likelihood."""
     beams: Beams
     u_limit: float
     """The largest |u| that the array measures without ambiguity; 0 if it cannot measure u."""
@@ -109,6 +114,8 @@ def build_model(radar: Radar, grid: Grid, correction: Correction | None = None) 
         )
     towards = np.exp(2j * np.pi * (u[:, None, None] * tx[:, 0] + w[:, None] * tx[:, 1]))
     energy = np.sum((towards.conj() @ coupling) * towards, axis=-1).real
+    has_beams = np.abs(coupling[first, second]).max(initial=0) > 0.2 * mean_energy / len(tx)
+    level_prior = 0.5 / _BEAM_ELEVATION_RMS**2 if has_beams and w_limit else 0.0
     return EchoModel(
         code=_taps(spectrum),
         basis=_taps(basis if len(basis) < grid.period else basis[:0]),
@@ -118,7 +125,8 @@ def build_model(radar: Radar, grid: Grid, correction: Correction | None = None) 
         pairs=as_vectors([pair_x, pair_y, pair_values.real, pair_values.imag]),
         constant_energy=0.0 if len(first) else float(mean_energy),
         peak_energy=float(energy.max()),
-        beams=_beams(x, y, u, w, energy),
+        level_prior=level_prior,
+        beams=_beams(x, y, u, w, energy, level_prior),
         u_limit=u_limit,
         w_limit=w_limit,
         u_step=2 * u_limit / len(u),
@@ -164,6 +172,7 @@ def _beams(
     u: NDArray[np.float64],
     w: NDArray[np.float64],
     energy: NDArray[np.float64],
+    level_prior: float,
 ) -> Beams:
     heights, rows = np.unique(np.round(y, 6), return_inverse=True)
     elements = np.argsort(rows, kind="stable")
@@ -171,7 +180,7 @@ def _beams(
     # Grid points just outside the circle of real directions stand for those just inside.
     real = u[:, None] ** 2 + np.maximum(np.abs(w) - 1 / len(w), 0) ** 2 <= 1
     energy = np.maximum(energy, energy.max() * 1e-6)
-    weights = real / energy, np.where(real, np.log(energy.max() / energy), 1e6)
+    weights = real / energy, np.where(real, np.log(energy.max() / energy) + level_prior * w**2, 1e6)
 
     def by_vector(pair: tuple[NDArray[np.float64], NDArray[np.float64]]) -> Floats:
         table = np.stack(pair, axis=-1)

@@ -158,10 +158,11 @@ def _log_derivatives(
 
 @inline
 def _refine(
-    model: EchoModel, virtual: Floats, u: float, w: float
+    model: EchoModel, virtual: Floats, u: float, w: float, noise: float
 ) -> tuple[float, float, float, float]:
     """Newton's method on the logarithm of the score. Gives it, the model's energy, u and w."""
     best, best_norm, best_u, best_w = 0.0, 1.0, u, w
+    pull = model.level_prior * noise
     for _ in range(6):
         power, du, dw, uu, uw, ww = _log_derivatives(
             model.elements, virtual, 0, len(virtual) // 2, u, w
@@ -174,11 +175,12 @@ def _refine(
             )
             norm = np.sqrt(squared)
             du, dw, uu, uw, ww = du - nu / 2, dw - nw / 2, uu - nuu / 2, uw - nuw / 2, ww - nww / 2
-        if not power / norm > best:
+        if not power / norm - pull * w * w > best - pull * best_w * best_w:
             # The step overshot: go back half of the way.
             u, w = (u + best_u) / 2, (w + best_w) / 2
             continue
         best, best_norm, best_u, best_w = power / norm, norm, u, w
+        dw, ww = dw - pull / best * w / (2 * np.pi), ww - pull / best / (2 * np.pi) ** 2
         if not model.u_limit:
             du, uu, uw = 0.0, -1.0, 0.0
         if not model.w_limit:
@@ -242,11 +244,12 @@ def best_match(
             coarse, u, w = _scan(model.beams, virtual, row_sums, prior)
             score = span - trust * max(span - coarse * _GRID_LOSS, 0)
             if score >= contender:
-                along, norm, u, w = _refine(model, virtual, u, w)
+                along, norm, u, w = _refine(model, virtual, u, w, noise)
                 along = min(along, span)
                 score = span - trust * (span - along)
                 if not model.constant_energy:
                     score -= trust * prior * np.log(model.peak_energy / norm)
+                    score -= trust * noise * model.level_prior * w * w
         if score > best.score:
             runner_up = max(runner_up, best.score)
             best = Match(folds.first + n, u, w, along, span, score, 0.0)

@@ -180,3 +180,12 @@ def test_range_limits_drop_points():
     targets = [target_at(radar, range_m, 2, 0, 40) for range_m in (9.9, 20, 30.1)]
     points = points_of(radar, targets, Settings(min_range_m=10, max_range_m=30))
     assert points["range_m"] == pytest.approx([20], abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::mmwave.MmwaveWarning")
+def test_narrow_beams_do_not_let_elevation_spoil_azimuth():
+    radar = make_radar(mimo={"scheme": "tb-ddma", "sector_deg": [-35, -15]})
+    weak = [target_at(radar, range_m, 7, -28, 25) for range_m in range(5, 45, 2)]
+    assert points_of(radar, weak)["azimuth_deg"] == pytest.approx([-28] * 20, abs=2)
+    (raised,) = points_of(radar, [target_at(radar, 20, 7, -28, 60) | {"elevation_deg": 20}])
+    assert raised["elevation_deg"] == pytest.approx(20, abs=1)
