@@ -109,6 +109,7 @@ def test_each_command_has_help_with_a_valid_example(cli, name):
     for line in examples:
         assert_flags_exist(line)
     assert all(p.help for p in PARSERS[name].params)
+    assert not re.search(r"--[\w-]+ (<|TEXT|FLOAT|INTEGER)", outcome.out)
 
 
 def test_troubleshooting_quotes_messages_that_exist():

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mmwave_cli import console
+from mmwave_cli.usage import Command
 
 COMMANDS = (
     "demo",
@@ -60,7 +61,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        app.command(name)(import_module(f"mmwave_cli.commands.{name}").run)
+        app.command(name, cls=Command)(import_module(f"mmwave_cli.commands.{name}").run)
     return app
 
 

@@ -29,7 +29,7 @@ def run(
     x 12 RX x 7200 samples. That needs about 1 GB of memory.
 
     \b
-    Example:
+    Examples:
       mmwave reproduce -o figures
       mmwave reproduce example-2 beam-scan --quick
     """
