@@ -86,6 +86,9 @@ def _landing(name: str, steps: int, chip: Chip) -> float:
     exact = round(steps * size, 2)
     if STEPPED_UNITS[name] == 1e-6 and steps % 25 == 0 and cli_steps(name, exact, chip) == steps:
         return exact
+    # The edge of a band, such as 60 GHz, must not be written as 59.99999997.
+    if name == "start_frequency_hz" and 0.05 < exact / size - steps < 0.95:
+        return exact
     aim = steps + math.copysign(0.25, steps)
     candidates = (round(aim * size, decimals) for decimals in range(11))
     return next(value for value in candidates if abs(value / size - aim) < 0.15)

@@ -24,7 +24,7 @@ _SOFTWARE_TRIGGER, _HARDWARE_TRIGGER = 1, 2
 
 _CHECK = """\
 local function check(name, status)
-    if status ~= 0 then
+    if status ~= nil and status ~= 0 then
         error(name .. " failed with status " .. tostring(status), 2)
     end
 end

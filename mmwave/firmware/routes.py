@@ -111,6 +111,7 @@ def _alternatives(radar: Radar) -> str:
             break
     if not able:
         return "No firmware of this board can; change the scheme."
+    able.sort(key=lambda text: "experimental" in text)
     return f"These can: {', '.join(able)}. Choose with --firmware, or firmware in radar.toml."
 
 

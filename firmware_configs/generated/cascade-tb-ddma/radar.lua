@@ -6,7 +6,7 @@ local TDA_ADDRESS = "192.168.33.180"
 local FIRMWARE_FILE = [[C:\ti\mmwave_dfp_02_02_02_01\firmware\xwr22xx_metaImage.bin]]
 
 local function check(name, status)
-    if status ~= 0 then
+    if status ~= nil and status ~= 0 then
         error(name .. " failed with status " .. tostring(status), 2)
     end
 end

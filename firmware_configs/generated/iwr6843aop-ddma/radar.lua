@@ -9,7 +9,7 @@ local CAPTURE_FILE = nil
 local HOST_ADDRESS, CARD_ADDRESS = "192.168.33.30", "192.168.33.180"
 
 local function check(name, status)
-    if status ~= 0 then
+    if status ~= nil and status ~= 0 then
         error(name .. " failed with status " .. tostring(status), 2)
     end
 end

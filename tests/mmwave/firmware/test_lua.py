@@ -125,6 +125,12 @@ def test_the_script_stops_at_the_first_failed_call():
     assert studio.calls[-1] == "RfInit"
 
 
+def test_a_call_that_returns_nothing_has_not_failed():
+    radar = make_radar()
+    script = script_of(radar).replace("ar1.RfInit()", "(function() ar1.RfInit() end)()")
+    assert run_lua(script, radar).calls[-1] == "FrameConfig"
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [

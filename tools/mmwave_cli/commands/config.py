@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmwave_cli import console
+from mmwave_cli.live import ExperimentalOption
 from mmwave_cli.options import BoardOption, FirmwareOption, OverwriteOption, RadarOption
 
 if TYPE_CHECKING:
@@ -23,15 +24,12 @@ def run(
     radar: RadarOption,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="The folder for the files. Default: only check."),
+        typer.Option("--output", "-o", help="The folder for the files.  [default: only check]"),
     ] = None,
     board: BoardOption = None,
     firmware: FirmwareOption = None,
-    frames: Annotated[int, typer.Option(help="Frames to play; 0 plays until stopped.")] = 0,
-    experimental: Annotated[
-        bool,
-        typer.Option("--experimental", help="Allow the 4-profile routes and long phase tables."),
-    ] = False,
+    frames: Annotated[int, typer.Option(min=0, help="Frames to play; 0 plays until stopped.")] = 0,
+    experimental: ExperimentalOption = False,
     capture_file: Annotated[
         str | None, typer.Option(help="Have Studio record to this path on its own computer.")
     ] = None,

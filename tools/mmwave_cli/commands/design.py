@@ -25,16 +25,17 @@ def run(
         typer.Option(metavar="LEFT RIGHT", help="Aim the power at these azimuths, by TB-DDMA."),
     ] = None,
     scheme: Annotated[
-        str | None, typer.Option(help="The MIMO scheme. Default: the best that the firmware plays.")
+        str | None,
+        typer.Option(help="The MIMO scheme.  [default: the best that the firmware plays]"),
     ] = None,
     tx: Annotated[
-        list[int] | None, typer.Option(help="A TX to use; repeat it for each. Default: all.")
+        list[int] | None, typer.Option(help="A TX to use; repeat it for each.  [default: all]")
     ] = None,
     firmware: Annotated[
-        str | None, typer.Option(help="The firmware. Default: the board's mmWave Studio.")
+        str | None, typer.Option(help="The firmware.  [default: the board's mmWave Studio]")
     ] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The radar.toml. Default: print it.")
+        Path | None, typer.Option("--output", "-o", help="The radar.toml.  [default: print it]")
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:

@@ -10,7 +10,9 @@ from mmwave_cli.options import OverwriteOption
 
 
 def run(
-    name: Annotated[str | None, typer.Argument(help="A preset. Default: list them all.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help="A preset.  [default: list them all]")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Copy the preset to this .toml file.")
     ] = None,
