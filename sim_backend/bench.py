@@ -9,7 +9,7 @@ from mmwave.device.identity import has_serial_cli
 from mmwave.device.planning import require_recordable
 from mmwave.waveform.radar import Radar
 from sim_backend.board import EmulatedBoard
-from sim_backend.card import EmulatedCard, free_ports, require_loopback
+from sim_backend.card import EmulatedCard, require_loopback, reserved_ports
 from sim_backend.faults import Faults, Quirks
 from sim_backend.firmware import Firmware
 from sim_backend.player import Player
@@ -54,17 +54,12 @@ def emulate(
     require_recordable(radar)
     require_loopback("host", host)
     quirks = quirks or Quirks(tail_hold_s=min(2.0, 1.5 * radar.frame_period_s + 0.02))
-    spare = free_ports(host, 3)
-    control_port, data_port = control_port or spare[0], data_port or spare[1]
     with ExitStack() as stack:
-        emulated_card = EmulatedCard(
-            (card, card_port or spare[2]),
-            host,
-            control_port,
-            data_port,
-            faults=faults,
-            quirks=quirks,
-        )
+        with reserved_ports(host, 2) as spare:
+            control_port, data_port = control_port or spare[0], data_port or spare[1]
+            emulated_card = EmulatedCard(
+                (card, card_port), host, control_port, data_port, faults=faults, quirks=quirks
+            )
         player = Player(scene or Scene(), emulated_card)
         # The card closes before the player, which cuts short a frame that is being sent.
         stack.callback(player.close)

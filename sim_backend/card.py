@@ -1,12 +1,12 @@
 """A DCA1000 on loopback UDP. It shares no protocol code with the driver that it is to test."""
 
+import math
 import select
-import socket
 import struct
 import threading
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 
 from mmwave.device.connection import bind_udp, check_address
@@ -26,7 +26,8 @@ class EmulatedCard:
 
     Port 0 picks a free one. `feed` is its LVDS input. `requests` lists the datagrams that it has
     been sent, and `eeprom` holds what was last written. `on_start` is called when it is armed.
-    `link_bit_s` overrides the rate that the packet delay gives.
+    `link_bit_s` overrides the rate that the packet delay gives. While `feed_period_s` is set, a
+    feed counts as coming within that time, however late a busy computer makes it.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class EmulatedCard:
         self.on_stop: Callable[[], None] | None = None
         self.on_radar_reset: Callable[[], None] | None = None
         self.recording = False
+        self.feed_period_s = math.inf
         self._control, self._data = (host, control_port), (host, data_port)
         self._link_bit_s = link_bit_s
         self._lock, self._closed = threading.Lock(), threading.Event()
@@ -139,11 +141,11 @@ class EmulatedCard:
             self.on_radar_reset()
         with self._lock:
             status = self._execute(code, request[6:-2]) if _PAYLOAD_SIZES.get(code) == size else 1
-            if self.faults.noisy_status:
-                self._reply(10, _COMPLETE)
-            self._reply(code, status)
         if not status and (listener := {5: self.on_start, 6: self.on_stop}.get(code)):
             listener()
+        if self.faults.noisy_status:
+            self._reply(10, _COMPLETE)
+        self._reply(code, status)
 
     def _execute(self, code: int, payload: bytes) -> int:
         if code == 1:
@@ -177,8 +179,10 @@ class EmulatedCard:
         return _FPGA_2_8 if code == 14 else 0
 
     def _run_timers(self) -> None:
-        limit_s = self.quirks.tail_hold_s if self._awaited == _COMPLETE else self.quirks.no_data_s
-        if self._awaited and not self._feeding and time.monotonic() - self._fed_s > limit_s:
+        idle_s, limit_s = time.monotonic() - self._fed_s, self.quirks.no_data_s
+        if self._awaited == _COMPLETE:
+            idle_s, limit_s = min(idle_s, self.feed_period_s), self.quirks.tail_hold_s
+        if self._awaited and not self._feeding and idle_s > limit_s:
             status, self._awaited = self._awaited, 0
             self._send_tail()
             self._reply(10, status)
@@ -236,10 +240,14 @@ def require_loopback(name: str, address: str) -> None:
         )
 
 
+@contextmanager
+def reserved_ports(host: str, count: int) -> Iterator[list[int]]:
+    """UDP ports that the system gives to no other socket until the block ends."""
+    with ExitStack() as stack:
+        yield [stack.enter_context(bind_udp(host, 0)).getsockname()[1] for _ in range(count)]
+
+
 def free_ports(host: str, count: int) -> list[int]:
     """UDP ports that nothing uses at this moment."""
-    with ExitStack() as stack:
-        sockets: list[socket.socket] = [
-            stack.enter_context(bind_udp(host, 0)) for _ in range(count)
-        ]
-        return [sock.getsockname()[1] for sock in sockets]
+    with reserved_ports(host, count) as ports:
+        return ports

@@ -1,5 +1,6 @@
 """The emulated radio: plays a scene into the card, one frame in each period."""
 
+import math
 import threading
 import time
 import warnings
@@ -48,13 +49,15 @@ class Player:
 
     def _play(self, simulator: Simulator, frames: int, stopped: threading.Event) -> None:
         radar, due_s = simulator.radar, time.monotonic()
-        for index in islice(count(), frames or None):
-            try:
+        self._card.feed_period_s = radar.frame_period_s
+        try:
+            for index in islice(count(), frames or None):
                 words = simulator.frame(index).words
-            except MmwaveError as error:
-                warnings.warn(f"The emulated radar stopped: {error}", MmwaveWarning, stacklevel=1)
-                return
-            if stopped.wait(due_s - time.monotonic()):
-                return
-            due_s = max(due_s + radar.frame_period_s, time.monotonic())
-            self._card.feed(words.data, radar.adc.lanes)
+                if stopped.wait(due_s - time.monotonic()):
+                    return
+                due_s = max(due_s + radar.frame_period_s, time.monotonic())
+                self._card.feed(words.data, radar.adc.lanes)
+        except MmwaveError as error:
+            warnings.warn(f"The emulated radar stopped: {error}", MmwaveWarning, stacklevel=1)
+        finally:
+            self._card.feed_period_s = math.inf

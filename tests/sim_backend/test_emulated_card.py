@@ -1,6 +1,7 @@
 import json
 import struct
 import sys
+import time
 
 import dpkt
 import pytest
@@ -86,6 +87,17 @@ def test_only_an_armed_card_with_the_right_lanes_sends(host):
     host.card.feed(stream[:2000])
     host.card.feed(stream[2000:])
     assert host.data.recv(2048) == packets_of(stream)[0]
+
+
+def test_a_feed_that_a_busy_computer_delays_does_not_flush_the_tail(host):
+    stream = noise(4000)
+    host.ask(3)
+    host.ask(5)
+    host.card.feed_period_s = 0.01
+    host.card.feed(stream[:2000])
+    time.sleep(0.1)
+    host.card.feed(stream[2000:])
+    assert [host.data.recv(2048) for _ in range(2)] == packets_of(stream)[:2]
 
 
 @pytest.mark.parametrize("platform", [sys.platform, "win32"])
