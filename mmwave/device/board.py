@@ -76,8 +76,10 @@ class SerialBoard:
                 if line in answer or _VERDICT.search(answer):
                     lines = (text.strip() for text in answer.split("\n")[:-1])
                     return [text for text in lines if text and text != line.strip()]
+        said = " ".join(self._text.replace(line, "").split())[-200:]
+        answer = f"gave no prompt after saying '{said}' to" if said else "did not answer"
         raise DeviceError(
-            f"The board did not answer '{line}' within {timeout_s:g} s. {_RESET}, and try again."
+            f"The board {answer} '{line}' within {timeout_s:g} s. {_RESET}, and try again."
         )
 
     def send(self, line: str) -> list[str]:

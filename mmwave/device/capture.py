@@ -15,7 +15,14 @@ from mmwave.device import identity
 from mmwave.device.board import SerialBoard
 from mmwave.device.card import Card
 from mmwave.device.connection import Connection
-from mmwave.device.endings import OVERFLOW, Ending, explain_silence, loss_texts, overflow_text
+from mmwave.device.endings import (
+    OVERFLOW,
+    Ending,
+    explain_silence,
+    loss_text,
+    overflow_text,
+    skip_text,
+)
 from mmwave.device.messages import CaptureStats, Listen, Signal, Stop
 from mmwave.device.planning import plan_job
 from mmwave.device.protocol import Status
@@ -96,7 +103,7 @@ class Capture(FrameSource):
                 lost = lost_chirps(merged(raw.lost), self.radar, raw.number) if raw.lost else ()
                 time_s = round(raw.number * self.radar.frame_period_s, 9)
                 yield Frame(self.radar, raw.data.view(np.int16), raw.number, time_s, lost)
-        self._raise_error()
+        self._conclude()
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Wait, in place of iterating, and return whether the capture has ended."""
@@ -106,7 +113,7 @@ class Capture(FrameSource):
             if timeout_s is not None:
                 return False
         self._pass_on_warnings()
-        self._raise_error()
+        self._conclude()
         return True
 
     def stop(self, reason: str | None = None) -> None:
@@ -226,8 +233,8 @@ class Capture(FrameSource):
             reasons = filter(None, (str(error) if error else self._stop_reason, self._overflow))
             late_error = self._receiver.stop(Stop(" ".join(reasons) or None, ending.fill_last))
         self._error = error or late_error
-        for doubt in loss_texts(self.stats, live=self._wants_all and self._iterated):
-            self._inbox.put(MmwaveWarning(doubt))
+        if self.stats.damaged_frames:
+            self._inbox.put(MmwaveWarning(loss_text(self.stats)))
 
     def _stop_devices(self) -> None:
         radar_runs = False
@@ -273,7 +280,11 @@ class Capture(FrameSource):
         while not self._inbox.empty():
             self._take(0)
 
-    def _raise_error(self) -> None:
+    def _conclude(self) -> None:
+        """Tell of skipped frames and raise the capture's error, each only once."""
+        if self._wants_all and self._iterated and self.stats.dropped_live_frames:
+            self._wants_all = False
+            _warn(skip_text(self.stats))
         error, self._error = self._error, None
         if error:
             raise error

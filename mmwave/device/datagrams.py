@@ -7,11 +7,12 @@ import socket
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from ipaddress import IPv4Address
 from itertools import pairwise
 
 import numpy as np
 
-from mmwave.device.reassembly import COUNT_SPAN, MAX_PAYLOAD_BYTES, Run
+from mmwave.device.reassembly import COUNT_SPAN, LEAP_BYTES, MAX_PAYLOAD_BYTES, WITNESSES, Run
 
 WANTED_BUFFER_BYTES = 32 * 2**20
 BATCH = 256
@@ -54,6 +55,48 @@ def buffer_advice(granted: int, link_bit_s: float) -> str | None:
         f"The system granted a socket buffer of {granted // 1024:,} KiB, only {held_ms:.0f} ms of "
         f"data, so packets may be lost. To enlarge it: {cure}"
     )
+
+
+class SourceSearch:
+    """Finds the address of the data on loopback, where it need not be that of the replies.
+
+    A stand-in for the card that sends from an unbound socket shows whichever address the system
+    picks. Another address is believed if it begins a stream before `source` has sent anything.
+    """
+
+    def __init__(self, sock: socket.socket, source: str) -> None:
+        self.source = source
+        self.found = not IPv4Address(source).is_loopback
+        self.strays = 0
+        self._socket = sock
+        self._heard: dict[str, dict[int, Run]] = {}
+
+    def look(self) -> list[Run]:
+        """Take what others have sent. Returns the packets of one that proves to be the source."""
+        with suppress(BlockingIOError):
+            for _ in range(BATCH):
+                datagram, (sender, _) = self._socket.recvfrom(2**16, socket.MSG_PEEK)
+                if sender == self.source:
+                    self.found = True
+                    break
+                self._socket.recv(2**16)
+                self.strays += 1
+                if len(runs := self._note(sender, datagram)) == WITNESSES:
+                    self.source, self.found = sender, True
+                    self.strays -= WITNESSES
+                    return runs
+        return []
+
+    def _note(self, sender: str, datagram: bytes) -> list[Run]:
+        sequence = int.from_bytes(datagram[:4], "little")
+        offset = int.from_bytes(datagram[4:_HEADER_BYTES], "little")
+        size = len(datagram) - _HEADER_BYTES
+        if not (0 < size <= MAX_PAYLOAD_BYTES and offset == (sequence - 1) * size < LEAP_BYTES):
+            return []
+        heard = self._heard.setdefault(sender, {})
+        payload = np.frombuffer(datagram, np.uint8, offset=_HEADER_BYTES)
+        heard[offset] = Run(sequence, offset, payload[None])
+        return list(heard.values())
 
 
 class PortableReader:

@@ -1,6 +1,5 @@
 """What it means when the data stops."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from mmwave.device.messages import CaptureStats, Job
@@ -26,20 +25,20 @@ def overflow_text(status: Status, frames: int) -> str:
     )
 
 
-def loss_texts(stats: CaptureStats, *, live: bool) -> Iterator[str]:
-    """What a finished capture missed. With `live`, also what its iterator was not given."""
-    if stats.damaged_frames:
-        yield (
-            f"Packets were lost: {stats.lost_bytes:,} bytes in {stats.damaged_frames} of "
-            f"{stats.frames} frames. They are zero-filled, and their chirps are flagged. "
-            "Run `mmwave doctor`, and plug the card straight into a gigabit port."
-        )
-    if live and stats.dropped_live_frames:
-        yield (
-            f"The loop over the frames was slower than the radar, and skipped "
-            f"{stats.dropped_live_frames} of {stats.frames}. Give `output` to record them all, or "
-            "`live_frames` to say how many may wait."
-        )
+def loss_text(stats: CaptureStats) -> str:
+    return (
+        f"Packets were lost: {stats.lost_bytes:,} bytes in {stats.damaged_frames} of "
+        f"{stats.frames} frames. They are zero-filled, and their chirps are flagged. "
+        "Run `mmwave doctor`, and plug the card straight into a gigabit port."
+    )
+
+
+def skip_text(stats: CaptureStats) -> str:
+    return (
+        f"The loop over the frames was slower than the radar, and skipped "
+        f"{stats.dropped_live_frames} of {stats.frames}. Give `output` to record them all, or "
+        "`live_frames` to say how many may wait."
+    )
 
 
 def explain_silence(

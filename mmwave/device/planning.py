@@ -11,8 +11,8 @@ from mmwave.waveform.radar import Radar
 
 MAX_COUNTED_FRAMES = 65535
 """A radar counts no further; for more, it runs until it is stopped."""
-MANUAL_START_S = 60.0
-"""How long someone has to start the radar by hand."""
+MANUAL_START_S = 30.0
+"""How long someone has to start the radar by hand. The card's own timer is set no longer."""
 _MARGIN_S = 2.0
 _LIVE_BYTES = 48 * 2**20
 

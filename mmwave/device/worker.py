@@ -18,7 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
 from mmwave.device.connection import bind_udp
-from mmwave.device.datagrams import BATCH, buffer_advice, enlarge_buffer, open_reader
+from mmwave.device.datagrams import BATCH, SourceSearch, buffer_advice, enlarge_buffer, open_reader
 from mmwave.device.messages import CaptureStats, Job, Listen, Signal, Stop
 from mmwave.device.protocol import link_rate_bit_s
 from mmwave.device.reassembly import Framer, RawFrame, Reassembler, ShiftWatch
@@ -28,6 +28,8 @@ from mmwave.errors import MmwaveError, MmwaveWarning
 _PAUSE_S = 0.005
 _QUIET_S = 0.02
 _REPORT_S = 0.1
+_STALL_S = 0.05
+"""A longer turn of the loop means that this computer stood still, not that the card was silent."""
 _DRAIN_LIMIT_S = 5.0
 _ORPHAN_GRACE_S = 5.0
 """Without its parent, it ends once the recording is closed, or after this if the disk hangs."""
@@ -56,11 +58,10 @@ class Worker:
         self._shift = ShiftWatch(job.radar.frame_bytes)
         self._doubt: str | None = None
         self._live: deque[RawFrame] = deque()
-        self._source: str | None = None
-        self._radar_started_s: float | None = None
-        self._wanted = self._flowing = False
+        self._search: SourceSearch | None = None
+        self._listening = self._radar_started = self._wanted = self._flowing = False
         self._frames = self._damaged = self._lost_bytes = self._dropped = 0
-        self._reported_s = 0.0
+        self._reported_s = self._looked_s = self._silent_s = 0.0
 
     def run(self) -> None:
         self._outbox.put(Signal.READY)
@@ -68,11 +69,11 @@ class Worker:
             if isinstance(order, Listen):
                 self._listen(order.source)
             elif order is Signal.RADAR_STARTED:
-                self._radar_started_s = time.monotonic()
+                self._radar_started = True
             elif order is Signal.WANT_FRAME:
                 self._wanted = True
-            elif self._source:
-                self._receive(self._source)
+            elif self._listening:
+                self._receive()
             if self._wanted and self._live:
                 self._wanted = False
                 self._outbox.put(self._live.popleft())
@@ -80,7 +81,7 @@ class Worker:
 
     def _next_order(self) -> object:
         try:
-            return self._orders.get(block=self._source is None)
+            return self._orders.get(block=not self._listening)
         except Empty:
             return None
 
@@ -92,12 +93,12 @@ class Worker:
             if not count or (count < BATCH and not list(self._reader.runs(count))):
                 break
         self._reader.strays = 0
-        self._source = source
+        self._search, self._listening = SourceSearch(self._socket, source), True
         self._outbox.put(Signal.READY)
 
-    def _receive(self, source: str) -> None:
+    def _receive(self) -> None:
         ready = select.select([self._socket], [], [], _PAUSE_S)[0]
-        count = self._take(source) if ready else 0
+        count = self._take() if ready else 0
         now_s = time.monotonic()
         if self._flowing and not ready:
             self._watch_for_shift()
@@ -106,7 +107,7 @@ class Worker:
             self._stream.advance(now_s)
         if end := self._end(now_s, caught_up=count < BATCH):
             self._stream.advance(now_s, final=True)
-            self._source = None
+            self._listening = False
             self._report(now_s)
             if end is Signal.SILENT and self._framer.done:
                 end = Signal.DONE
@@ -118,8 +119,12 @@ class Worker:
         if 0 < count < BATCH:
             time.sleep(self._nap_s)
 
-    def _take(self, source: str) -> int:
-        if count := self._reader.receive(source):
+    def _take(self) -> int:
+        search = self._search
+        assert search
+        for run in () if search.found else search.look():
+            self._stream.add(run, time.monotonic())
+        if count := search.found and self._reader.receive(search.source):
             now_s = time.monotonic()
             for run in self._reader.runs(count):
                 self._stream.add(run, now_s)
@@ -140,13 +145,13 @@ class Worker:
             return self._recorder.failure
         if self._framer.done:
             return Signal.DONE
-        if self._radar_started_s is None or not caught_up:
-            return None
-        if self._stream.heard_s is None:
-            silent = now_s - self._radar_started_s > self._job.first_timeout_s
+        heard_s, looked_s, self._looked_s = self._stream.heard_s, self._looked_s, now_s
+        if not self._radar_started or (heard_s is not None and heard_s >= looked_s):
+            self._silent_s = 0.0
         else:
-            silent = now_s - self._stream.heard_s > self._job.timeout_s
-        return Signal.SILENT if silent else None
+            self._silent_s += min(now_s - looked_s, _STALL_S)
+        limit_s = self._job.first_timeout_s if heard_s is None else self._job.timeout_s
+        return Signal.SILENT if caught_up and self._silent_s > limit_s else None
 
     def _deliver(self, frame: RawFrame) -> None:
         self._frames += 1
@@ -162,6 +167,7 @@ class Worker:
 
     def _report(self, now_s: float) -> None:
         self._reported_s = now_s
+        others = self._search.strays if self._search else 0
         self._outbox.put(
             CaptureStats(
                 frames=self._frames,
@@ -169,7 +175,7 @@ class Worker:
                 lost_bytes=self._lost_bytes,
                 packets=self._stream.packets,
                 late_packets=self._stream.late,
-                stray_datagrams=self._reader.strays + self._stream.strays,
+                stray_datagrams=others + self._reader.strays + self._stream.strays,
                 dropped_live_frames=self._dropped,
                 stream_bytes=self._framer.position,
             )
@@ -177,7 +183,7 @@ class Worker:
 
     def _finish(self, order: Stop) -> None:
         deadline = time.monotonic() + _REPORT_S
-        while self._source and self._take(self._source) and time.monotonic() < deadline:
+        while self._listening and self._take() and time.monotonic() < deadline:
             pass
         self._socket.close()
         self._stream.advance(time.monotonic(), final=True)

@@ -54,7 +54,7 @@ TimeoutOption = Annotated[
         "--timeout",
         metavar="SECONDS",
         help="The longest wait for data.  [default: the frame period and 4 s; with --no-radar, "
-        "60 s more for the first]",
+        "30 s more for the first]",
     ),
 ]
 SimOption = Annotated[

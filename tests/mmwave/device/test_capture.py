@@ -3,9 +3,12 @@
 import errno
 import json
 import os
+import sys
 import threading
+import time
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -24,7 +27,8 @@ from device_helpers import (
     wait_until,
 )
 from mmwave import ConfigError, DeviceError, MmwaveWarning, Radar, RecordingError, open_frames
-from mmwave.device import Capture, card, record, recorder
+from mmwave.device import Capture, card, record, recorder, worker
+from mmwave.device.connection import bind_udp
 from mmwave.recording import RecordingWriter
 from sim_backend import Faults, Quirks
 
@@ -130,12 +134,44 @@ def test_losses_are_flagged_chirp_by_chirp_live_and_recorded(mmwave_bench, tmp_p
 def test_strays_and_absurd_counts_neither_corrupt_nor_fill(tmp_path, frames):
     stream = noise(4 * FRAME)
     junk = [b"", b"GET /", noise(1466, 1), noise(9000, 2), bytes(1466)]
-    junk += [packet(20, count, noise(PAYLOAD, 3)) for count in (2**20, 2**33, 2**47, 2**48 - 2)]
+    junk += [packet(20, at, noise(PAYLOAD, 3)) for at in (2**20, 2**33, 2**47, 2**48 - 2)]
     script = packets_of(stream)
     with ScriptedCard([*junk, *script[:19], *junk, *script[19:], *junk, COMPLETE]) as stand_in:
         stats = record(RADAR, tmp_path, frames, impatient(stand_in.connection))
     assert (tmp_path / "adc_data.bin").read_bytes() == stream
     assert stats.stray_datagrams >= 2 * len(junk)
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS has one loopback address")
+@pytest.mark.parametrize("other_is_the_card", [True, False])
+def test_on_loopback_data_may_come_from_another_address(tmp_path, other_is_the_card):
+    stream = noise(FRAME)
+    packets, forged = packets_of(stream), packets_of(noise(FRAME, 1))[:2]
+    with (
+        ScriptedCard() as stand_in,
+        bind_udp("127.0.0.1", 0) as same,
+        bind_udp("127.0.0.9", 0) as other,
+        Capture(RADAR, stand_in.connection, frames=1, output=tmp_path) as capture,
+    ):
+        sent = [(other, b"junk")] * 3
+        if other_is_the_card:
+            sent += [(other, each) for each in packets]
+        else:
+            sent += [(other, each) for each in forged] + [(same, each) for each in packets]
+        for sock, datagram in sent:
+            sock.sendto(datagram, ("127.0.0.1", stand_in.connection.data_port))
+        capture.wait()
+    assert recorded(tmp_path) == stream
+    assert capture.stats.stray_datagrams == len(sent) - len(packets)
+
+
+def test_a_computer_that_stood_still_does_not_blame_the_radar(tmp_path, monkeypatch):
+    turns = count()
+    clock = SimpleNamespace(sleep=time.sleep)
+    clock.monotonic = lambda: time.monotonic() + 1000 * min(next(turns), 20)
+    monkeypatch.setattr(worker, "time", clock)
+    with ScriptedCard([0.15, *packets_of(noise(FRAME))]) as stand_in:
+        assert record(RADAR, tmp_path, 1, stand_in.connection).frames == 1
 
 
 def test_a_card_that_ends_each_frame_with_a_short_packet_may_lose_the_last(tmp_path):
@@ -269,13 +305,13 @@ def test_a_slow_loop_skips_live_frames_and_is_told_so(mmwave_bench, tmp_path):
     radar = small_radar(period_ms=250)
     stream = noise(10 * FRAME)
     with (
-        ScriptedCard([0.2, *packets_of(stream)]) as stand_in,
-        pytest.warns(MmwaveWarning, match="slower than the radar, and skipped"),
+        ScriptedCard(packets_of(stream)) as stand_in,
         Capture(radar, stand_in.connection, frames=10, output=tmp_path) as capture,
     ):
-        numbers = [frame.index for frame in capture]
-    assert len(numbers) == 10 - capture.stats.dropped_live_frames
-    assert numbers[-4:] == [6, 7, 8, 9]
+        wait_until(lambda: capture.stats.frames == 10)
+        capture.stop()
+        with pytest.warns(MmwaveWarning, match="slower than the radar, and skipped 6 of 10"):
+            assert [frame.index for frame in capture] == [6, 7, 8, 9]
     assert recorded(tmp_path) == stream
 
 

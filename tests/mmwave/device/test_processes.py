@@ -66,6 +66,7 @@ def has_ended(process):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_an_interrupt_stops_the_radar_and_closes_the_recording(bench, tmp_path, name):
     with capturing(bench) as process:
+        assert any(line.startswith("Recording") for line in process.stdout)
         wait_for_frames(tmp_path / "run", 3)
         os.killpg(process.pid, getattr(signal, name))
         said = process.communicate(timeout=PATIENCE_S)[0]

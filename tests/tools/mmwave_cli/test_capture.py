@@ -49,6 +49,7 @@ def same_as_simulated(cli, folder, radar, *more):
 def test_capture_and_simulate_give_identical_bytes(cli, folder, preset, monkeypatch):
     # Judging the samples takes longer than capturing them, and has tests of its own.
     monkeypatch.setattr("mmwave.recording.check_samples", lambda frames: [])
+    monkeypatch.setattr("mmwave.recording.check_clipping", lambda frames: [])
     assert same_as_simulated(cli, folder, preset)
 
 
@@ -101,6 +102,13 @@ def test_bad_input_is_named(cli, more, words):
     outcome = cli("capture", "-r", "radar.toml", "--sim", "scene.toml", "-o", "run", *more)
     assert outcome.status == 1
     assert words in outcome.err
+
+
+def test_clipping_draws_a_warning(cli, folder):
+    (folder / "scene.toml").write_text(SCENE_TOML.replace("snr_db = 0", "snr_db = 90"))
+    outcome = cli("capture", "-r", "radar.toml", "--frames", 1, "--sim", "scene.toml", "-o", "run")
+    assert outcome.status == 0
+    assert "clipped" in outcome.err
 
 
 def test_a_failed_capture_says_what_was_kept(cli, mmwave_bench, monkeypatch):

@@ -108,7 +108,7 @@ def run(
     recorded = capture.stats.frames if capture else 0
     if capture and recorded:
         _report(capture.stats, output)
-    else:
+    elif capture:
         console.fail("No whole frame came, so nothing was recorded.")
     if not recorded or recorded < frames:
         raise typer.Exit(INTERRUPTED if interrupted else 1)
@@ -133,10 +133,10 @@ def _report_kept(output: Path) -> None:
 
 def _report(stats: "CaptureStats", output: Path) -> None:
     from mmwave import open_frames
-    from mmwave.recording import check_samples
+    from mmwave.recording import check_clipping, check_samples
 
     with open_frames(output) as recording:
-        for doubt in check_samples(recording):
+        for doubt in check_samples(recording) + check_clipping(recording):
             console.warn(doubt)
     loss = f"{stats.damaged_frames} with lost packets" if stats.damaged_frames else "all whole"
     console.say(f"Recorded {stats.frames} frames to {output}, {loss}.")
