@@ -12,12 +12,12 @@ from sim_backend import Scene
 
 def test_the_demo_does_the_whole_job_beside_an_earlier_run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    # Rendering six reports would double the time. Their own tests render them.
+    # Rendering the reports is slow. Their own tests render them.
     monkeypatch.setattr("mmwave_cli.reports.page.png_bytes", lambda figure, dpi: b"")
     (tmp_path / "mmwave-demo").mkdir()
     result = cli("demo")
     assert (result.status, "Warning" in result.err) == (0, False)
-    assert "No board is involved" in result.out and "This route is experimental" in result.out
+    assert "No board is involved" in result.out and "experimental" in result.out
     lines = [line.split() for line in result.out.splitlines()]
     assert ["TDM", "30", "30", "0", "0", "0"] in lines
     assert ["DDMA", "60", "0", "0", "0", "0"] in lines
@@ -26,16 +26,26 @@ def test_the_demo_does_the_whole_job_beside_an_earlier_run(cli, tmp_path, monkey
     assert not any((tmp_path / "mmwave-demo").iterdir())
     folder = tmp_path / "mmwave-demo-2"
     assert (folder / "comparison.png").read_bytes().startswith(b"\x89PNG")
+    for report, pictures in (("tb-ddma/design.html", 2), ("ddma/capture.html", 3)):
+        assert (folder / report).read_text("utf-8").count("<img") == pictures
     for scheme in SCHEMES:
         manifest = json.loads((folder / scheme / "recording" / "recording.json").read_text())
         assert manifest["sent"][-1].startswith("sensorStart")
         assert "sensorStart" in (folder / scheme / "radar.cfg").read_text()
-        for report, pictures in (("design.html", 2), ("capture.html", 3)):
-            assert (folder / scheme / report).read_text("utf-8").count("<img") == pictures
         with (folder / scheme / "points.csv").open() as table:
             farthest = list(csv.DictReader(table))[5]
         expected = 4.2 if scheme == "tdm" else -20
         assert float(farthest["velocity_m_s"]) == pytest.approx(expected, abs=0.1)
+
+
+def test_a_failed_warm_up_is_told_and_the_demo_goes_on(cli, tmp_path, monkeypatch):
+    steps = []
+    monkeypatch.setattr("mmwave_cli.commands.demo._WARM_UP", "no_such_module")
+    monkeypatch.setattr("mmwave_cli.demo.job.Demo.record", lambda self: steps.append("record"))
+    monkeypatch.setattr("mmwave_cli.demo.job.Demo.process", lambda self: steps.append("process"))
+    result = cli("demo", "-o", tmp_path)
+    assert (result.status, steps) == (0, ["record", "process"])
+    assert "No module named no_such_module" in result.err
 
 
 def test_a_folder_in_use_is_left_alone(cli, tmp_path):

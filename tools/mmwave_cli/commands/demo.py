@@ -10,15 +10,17 @@ import typer
 from mmwave_cli import console
 from mmwave_cli.naming import unused_path
 from mmwave_cli.options import OverwriteOption
+from mmwave_cli.settings import announce_compiling
 
 _FOLDER = Path("mmwave-demo")
+_WARM_UP = "mmwave_cli.demo.warm_up"
 
 
 def run(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", help="A folder.  [default: mmwave-demo, then mmwave-demo-2, ...]"
+            "--output", "-o", help="The folder.  [default: mmwave-demo, numbered if it is taken]"
         ),
     ] = None,
     overwrite: OverwriteOption = False,
@@ -41,22 +43,22 @@ def run(
         raise MmwaveError(f"{folder} is not empty. Choose another folder, or pass --overwrite.")
     console.say(
         "No board is involved: the real driver talks to an emulated board and DCA1000, which look\n"
-        "at a simulated road. The first run also compiles for this CPU, for about half a minute."
+        "at a simulated road."
     )
-    # If this fails, the chain is simply compiled when it is first used, and fails aloud there.
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", "mmwave_cli.demo.warm_up"], stderr=subprocess.DEVNULL
-    ) as compiler:
+    command = [sys.executable, "-P", "-m", _WARM_UP]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as compiler:
         try:
             from mmwave_cli.demo.job import Demo
             from mmwave_cli.demo.warm_up import compile_detector
 
             demo = Demo(folder, overwrite)
             demo.record()
-            if compiler.poll() is None:
-                console.tell("\nCompiling. Later runs skip this.")
+            announce_compiling()
             compile_detector()
-            compiler.wait()
+            complaints = compiler.communicate()[1].strip().splitlines()
         finally:
             compiler.kill()
+    if compiler.returncode:
+        reason = complaints[-1] if complaints else f"exit status {compiler.returncode}"
+        console.warn(f"Compiling on a second core failed ({reason}), so this run takes longer.")
     demo.process()

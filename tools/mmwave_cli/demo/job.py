@@ -1,5 +1,8 @@
 """The whole job: configure over serial, record over UDP, process, and compare."""
 
+import shutil
+import sys
+import textwrap
 import warnings
 from collections import Counter
 from importlib.resources import files
@@ -18,13 +21,16 @@ from processing import Processor
 from sim_backend import Scene, emulate
 
 FRAMES = 10
+# A report takes longer to draw than a scheme to record and process, so there is one of each kind.
+_DESIGN_REPORTED, _CAPTURE_REPORTED = "tb-ddma", "ddma"
 _OUTPUTS = (
     ("comparison.png", "the three schemes side by side"),
+    (f"{_CAPTURE_REPORTED}/capture.html", "a capture's report: health, maps and points"),
+    (f"{_DESIGN_REPORTED}/design.html", "a design's report: limits, phase codes and beams"),
     ("scene.toml", "the road"),
     ("SCHEME/radar.toml, radar.cfg", "the radar, and the commands for TI's firmware"),
     ("SCHEME/recording/", "the raw samples"),
     ("SCHEME/points.csv", "the points"),
-    ("SCHEME/design.html, capture.html", "the reports"),
 )
 
 
@@ -42,12 +48,15 @@ class Demo:
             radar, folder = demo_radar(scheme), self._folder / scheme
             report = config_report(radar)
             route = next(found.message for found in report.findings if found.rule == "route")
-            console.say(f"\n{scheme.upper()} on an emulated {report.board}: {route}")
+            heading = f"{scheme.upper()} on an emulated {report.board}: {route}"
+            console.say("\n" + textwrap.fill(heading, 90, subsequent_indent="  "))
             with warnings.catch_warnings():
                 # That was said just above.
                 warnings.filterwarnings("ignore", "route:", MmwaveWarning)
                 self._capture(radar, folder)
-            reports.write_design_report(folder / "design.html", radar, overwrite=self._overwrite)
+            if scheme == _DESIGN_REPORTED:
+                page = folder / "design.html"
+                reports.write_design_report(page, radar, overwrite=self._overwrite)
 
     def process(self) -> None:
         kinds = truth.RIGHT, truth.FOLDED, truth.WRONG, truth.MISSED, truth.EXTRA
@@ -71,7 +80,9 @@ class Demo:
         )
         console.say(f"\nIn {self._folder}, where SCHEME is {', '.join(SCHEMES)}:")
         console.say_table(_OUTPUTS, "  ")
-        console.say(f"\nNext: mmwave view {self._folder / 'ddma' / 'recording'}")
+        # The README starts the demo from a venv that is not activated.
+        program = "mmwave" if shutil.which("mmwave") else Path(sys.executable).with_name("mmwave")
+        console.say(f"\nNext: {program} view {self._folder / 'ddma' / 'recording'}")
 
     def _capture(self, radar: Radar, folder: Path) -> None:
         for name, text in ({"radar.toml": radar.to_toml()} | config_files(radar)).items():
@@ -82,7 +93,7 @@ class Demo:
             )
         console.say(
             f"  Configured over serial, and recorded {stats.frames} frames from "
-            f"{stats.packets:,} UDP packets; {stats.damaged_frames} lost data."
+            f"{stats.packets:,} UDP packets; {stats.damaged_frames} with loss."
         )
 
     def _process(self, folder: Path) -> tuple[Processor, Frame, Counter[str]]:
@@ -102,14 +113,11 @@ class Demo:
                 f"+-{radar.max_velocity_m_s:.3g} m/s)"
             )
             console.say_table(truth.truth_rows(radar, self._scene, clouds[0]), "  ")
-            reports.write_capture_report(
-                folder / "capture.html",
-                frames,
-                processor,
-                summary,
-                title=f"A simulated road under {name}",
-                overwrite=self._overwrite,
-            )
+            if radar.mimo["scheme"] == _CAPTURE_REPORTED:
+                page, title = folder / "capture.html", f"A simulated road under {name}"
+                reports.write_capture_report(
+                    page, frames, processor, summary, title=title, overwrite=self._overwrite
+                )
             first = Frame(radar, frames[0].data.copy())
         return processor, first, truth.tally(radar, self._scene, clouds)
 
