@@ -130,6 +130,12 @@ def test_the_emulated_radar_is_drawn_and_recorded(cli, folder):
         assert picture.size == (1200, 720)
 
 
+def test_clipping_is_warned_of(cli, folder):
+    with RecordingWriter("loud", RADAR) as writer:
+        writer.append(simulate(RADAR, CAR | {"snr_db": 75})[0].words.data)
+    assert "values are clipped" in cli("view", "loud", "--micro-doppler", "-o", "loud.png").err
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a screen")
 def test_without_a_screen_it_writes_a_new_png(cli, folder):
     (folder / "view.png").write_text("mine")

@@ -20,13 +20,18 @@ if TYPE_CHECKING:
     from processing import Processor
 
 _SIMULATED_FRAMES = 100
+_FRAMES = typer.Option(
+    "--frames",
+    min=1,
+    help="How many frames.  [default: all; 100 of a scene; 50 for a GIF or a live PNG]",
+)
 
 
 @with_choices
 def run(
     source: Annotated[
         Path | None,
-        typer.Argument(metavar="[INPUT]", help="A recording's folder, or a capture file."),
+        typer.Argument(metavar="INPUT", help="A recording's folder, or a capture file."),
     ] = None,
     radar: OptionalRadarOption = None,
     board: BoardOption = None,
@@ -47,7 +52,7 @@ def run(
         int | None,
         typer.Option("--first-frame", min=0, help="From 0. A PNG shows it, or else the last."),
     ] = None,
-    frames: Annotated[int | None, typer.Option("--frames", min=1, help="How many frames.")] = None,
+    frames: Annotated[int | None, _FRAMES] = None,
     subframe: Annotated[
         int, typer.Option("--subframe", min=0, help="The sub-frame whose maps are shown.")
     ] = 0,
@@ -148,10 +153,10 @@ def _open_checked(
     source: Path, radar: str | None, board: str | None, skip_bytes: int
 ) -> "StoredFrames":
     from mmwave import open_frames
-    from mmwave.recording import check_samples
+    from mmwave.recording import check_clipping, check_samples
 
     stored = open_frames(source, radar, board=board, skip_bytes=skip_bytes)
-    for doubt in check_samples(stored):
+    for doubt in check_samples(stored) + check_clipping(stored):
         console.warn(doubt)
     return stored
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mmwave import Frame, StoredFrames
-from mmwave.recording import check_samples
+from mmwave.recording import check_clipping, check_samples
 from mmwave_cli import plots
 from mmwave_cli.exports import atomic_output
 from mmwave_cli.plots import style
@@ -50,7 +50,8 @@ def write_capture_report(
         page.heading("Health")
         if len(frames):
             spread = range(0, len(frames), math.ceil(len(frames) / _MAX_READ_FRAMES))
-            _add_health(page, frames, spread, [*warnings, *check_samples(frames)])
+            doubts = [*warnings, *check_samples(frames), *check_clipping(frames)]
+            _add_health(page, frames, spread, doubts)
             busiest = summary.busiest_frame
             # Frames that were cut out of a longer capture keep their numbers.
             shown = next((frame for frame in frames if frame.index == busiest), frames[0])
