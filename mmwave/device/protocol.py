@@ -37,12 +37,10 @@ class Command(IntEnum):
 
 
 class Status(IntFlag):
-    """What the card reports unasked."""
+    """What the card reports unasked. Its other bits belong to modes that are not used."""
 
     NO_LVDS_DATA = 1 << 0
-    NO_HEADER = 1 << 1
     EEPROM_FAILURE = 1 << 2
-    MODE_FAILURE = 1 << 6
     DDR_FULL = 1 << 7
     RECORDING_COMPLETE = 1 << 8
     LVDS_BUFFER_FULL = 1 << 9

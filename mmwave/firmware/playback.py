@@ -97,8 +97,8 @@ def _array(program: Program, board: Board | None, notes: list[str]) -> AntennaAr
         notes.append(
             "The antenna positions are those of the file's antGeometryCfg."
             if stated
-            else "The file does not name the antenna board, so angles are left empty. "
-            "Name it with --board."
+            else "The antenna board is unknown, so angles are left empty. Name it with --board "
+            "(such as --board awr1843boost), or with board in radar.toml."
         )
         return stated
     if board.unverified:

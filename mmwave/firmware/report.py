@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmwave.errors import MmwaveWarning
 from mmwave.firmware.routes import firmware_of, plan
@@ -92,7 +93,12 @@ def _settings(played: Mapping[str, Any], asked: Mapping[str, Any]) -> tuple[Sett
     return tuple(settings)
 
 
-def _phase_rounding(radar: Radar) -> PhaseRounding:
+def rounding_errors(radar: Radar) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """How the played code differs from the ideal one.
+
+    Gives the phase error in radians, [tx, chirp], and the power of the Doppler lines that it makes
+    over each TX's own echo, [tx, line], in the order of an FFT.
+    """
     tables = radar_to_dict(replace(radar, board=None))
     tables["mimo"] = {key: value for key, value in radar.mimo.items() if key != "phase_bits"}
     tables["mimo"]["rx"] = list(radar.rx)
@@ -112,6 +118,11 @@ def _phase_rounding(radar: Radar) -> PhaseRounding:
     lines = np.abs(np.fft.fft(played - common * wanted)) ** 2 / (
         length * power * np.abs(common) ** 2
     )
+    return error, lines
+
+
+def _phase_rounding(radar: Radar) -> PhaseRounding:
+    error, lines = rounding_errors(radar)
     return PhaseRounding(
         tx=radar.tx,
         codes=tuple(map(tuple, radar.chip_phase_codes.tolist())),

@@ -82,6 +82,17 @@ def test_a_board_without_echo_that_answers_in_pieces_is_understood(newline):
     terminal.close()
 
 
+def test_an_answer_without_a_prompt_is_quoted(monkeypatch):
+    monkeypatch.setattr(board_module, "REPLY_TIMEOUT_S", 0.1)
+    terminal = open_terminal()
+    with SerialBoard(terminal.port) as board:
+        terminal.write(b"flushCfg\nError -7\n")
+        wait_until(lambda: board.check() or "-7" in board._text)
+        with pytest.raises(DeviceError, match="no prompt after saying 'Error -7' to 'flushCfg'"):
+            board.send("flushCfg")
+    terminal.close()
+
+
 def test_a_mute_port_and_a_missing_one_are_named(monkeypatch, tmp_path):
     monkeypatch.setattr(board_module, "REPLY_TIMEOUT_S", 0.1)
     terminal = open_terminal()

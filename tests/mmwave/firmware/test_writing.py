@@ -319,8 +319,8 @@ def test_the_c_tables_compile_and_hold_the_codes(preset, expressions, tmp_path):
     ("board", "ghz"), [("iwr6843isk", 57), ("iwr6843isk", 60), ("awr1843boost", 76)]
 )
 def test_a_start_on_the_edge_of_a_band_is_written_as_that_edge(board, ghz):
-    chirp = {"start_frequency_ghz": ghz}
-    radar = make_radar(board, firmware="sdk3-demo", chirp=chirp, mimo=TDM, frame={"chirps": 48})
+    chirp, frame = {"start_frequency_ghz": ghz}, {"chirps": 48, "period_ms": 100}
+    radar = make_radar(board, firmware="sdk3-demo", chirp=chirp, mimo=TDM, frame=frame)
     text = "\n".join(cli_commands(radar))
     assert f"profileCfg 0 {ghz} " in text
     assert read_cfg(text, board=board).chirp == radar.chirp
