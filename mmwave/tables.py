@@ -65,7 +65,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest known one, and the whole list."""
     names = list(known)
     near = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
-    hint = f"Did you mean '{near[0]}'? " if near else ""
+    # A word that begins several names, as a chip's does its boards', points to none of them.
+    is_open = sum(name.startswith(word.lower()) for name in names) > 1
+    hint = f"Did you mean '{near[0]}'? " if near and not is_open else ""
     return f"{hint}Choose from: {', '.join(names)}."
 
 

@@ -199,6 +199,11 @@ def _load_card_files(capture: Capture, takes_reordering: bool) -> None:
     capture.files = files = parts.parts_of(capture.path, radar.frame_bytes if radar else None)
     if len(files) > 1:
         capture.notes.append(f"{files[0].name} to {files[-1].name} are read as one capture.")
+    elif (count := len(series := parts.series_of(capture.path))) > 1 and 0 in series:
+        capture.notes.append(
+            f"{count} files are numbered like this one, but by their sizes each is a capture "
+            "of its own. If they are parts of one, rename them as NAME_Raw_0.bin and so on."
+        )
     stream: Stream = FileStream(files)
     head = stream.read(0, 4096).tobytes()
     container = sniff_pcap(head, label) or sniff_packets(head)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from mmwave.recording import evidence, findings
+from mmwave.recording.code_checks import check_code
 from mmwave.recording.evidence import Breaks, Samples, Words, chirps_of
 from mmwave.recording.findings import Finding
 from mmwave.recording.fitting import (
@@ -25,14 +26,29 @@ from mmwave.waveform.radar import Radar
 
 _FRAME_SEARCH_BYTES = 2**23
 _FRAME_SEARCH_CHIRPS = 2048
+_CODE_SEARCH_BYTES = 2**20
 
 
 @dataclass
 class Diagnosis:
-    """The faults found, and the checks that the data `confirm`. Any other check stays open."""
+    """The faults found, and the checks that the data `confirm`. Any other check stays open.
+
+    `is_far` says that nearly all echoes are far: the one hint of swapped I and Q in white noise.
+    """
 
     findings: list[Finding] = field(default_factory=list)
     confirmed: set[str] = field(default_factory=set)
+    is_far: bool = False
+
+    def doubt_of_order(self, radar: Radar) -> str | None:
+        """What to try if the I/Q order is open, and a swap would bring the echoes near."""
+        if not self.is_far or self.findings or "iq_order" in self.confirmed:
+            return None
+        other = radar.adc.iq_order[::-1]
+        return (
+            "Nearly all echoes lie in the far half of the range. If they should be near, I and Q "
+            f'are swapped, which mirrors range: set iq_order = "{other}" in [adc].'
+        )
 
 
 def check_samples(frames: StoredFrames) -> list[str]:
@@ -82,7 +98,19 @@ def diagnose_stream(stream: Stream, radar: Radar) -> Diagnosis:
             return result
     if not radar.later_subframes and "samples" in result.confirmed:
         result.findings = _check_ending(stream, radar) or _check_frames(result, stream, radar)
+    result.findings = result.findings or _check_code(result, stream, radar.subframes[0])
     return result
+
+
+def _check_code(result: Diagnosis, stream: Stream, radar: Radar) -> list[Finding]:
+    size = min(radar.frame_bytes, _CODE_SEARCH_BYTES, stream.size)
+    if size < 8 * radar.chirp_bytes or radar.samples < 2 * evidence.MIN_SAMPLES:
+        return []
+    words = stream.words(0, size)
+    if is_clipped(words, radar.adc.bits):
+        return []
+    may_be_swapped = radar.adc.is_complex and "iq_order" not in result.confirmed
+    return check_code(_cube(words, radar, slice(None), slice(None)), radar, may_be_swapped)
 
 
 def _check_window(result: Diagnosis, fit: Fit, radar: Radar, subframe: int) -> None:
@@ -104,6 +132,7 @@ def _check_window(result: Diagnosis, fit: Fit, radar: Radar, subframe: int) -> N
         sample_bytes = 2 * adc.words_per_sample * len(fit.streams)
         found.append(findings.late_chirps(shift, samples, sample_bytes))
     if fit.is_stated:
+        result.is_far |= adc.is_complex and evidence.near_share(chirps) < 0.1
         has_period = bool(breaks and breaks.period == radar.samples)
         signs = {
             "layout": fit.is_clear,
@@ -163,12 +192,12 @@ def _check_ending(stream: Stream, radar: Radar) -> list[Finding]:
 def _check_frames(result: Diagnosis, stream: Stream, radar: Radar) -> list[Finding]:
     """Where a moving scene jumps, a frame has ended."""
     period, chirps = radar.code.period, radar.chirps
-    wanted = min(max(4 * chirps, 1024), _FRAME_SEARCH_CHIRPS)
+    wanted = min(max(6 * chirps, 1024), _FRAME_SEARCH_CHIRPS)
     size = min(_FRAME_SEARCH_BYTES, wanted * radar.chirp_bytes)
     if chirps < 8 * period or chirps % period or len(within(stream.lost, 0, size)):
         return []
     rows = _cube(stream.words(0, size), radar, slice(1), slice(256))[:, 0]
-    jumps = evidence.find_frame_breaks(rows, period)
+    jumps, errors = evidence.find_frame_breaks(rows, period)
     if len(jumps) < 2:
         return []
     spacings = {later - earlier for earlier, later in pairwise(jumps)}
@@ -180,6 +209,12 @@ def _check_frames(result: Diagnosis, stream: Stream, radar: Radar) -> list[Findi
         return [findings.late_frames(jumps[0] % chirps, radar.chirp_bytes)]
     if spacing == chirps:
         result.confirmed.add("chirps")
-    if spacing % chirps == 0 or jumps[0] != spacing or spacing < 4 * period:
+    if spacing == chirps or jumps[0] != spacing or spacing < 4 * period:
         return []
+    if spacing % chirps == 0:
+        # A weak jump is easily missed. Frames are longer only if the others are plainly absent.
+        ends = np.arange(chirps, len(rows) - 2 * period, chirps)
+        sizes, is_jump = errors[ends // period - 1], ends % spacing == 0
+        if sizes[~is_jump].max() > min(2, sizes[is_jump].min(initial=np.inf) / 8):
+            return []
     return [findings.wrong_chirps(spacing, chirps)]

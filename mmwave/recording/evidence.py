@@ -229,14 +229,22 @@ def judge_mirror(chirps: Samples) -> Literal["right", "filter", "leakage"] | Non
     return "right" if leak > image else "leakage"
 
 
-def find_frame_breaks(chirps: Samples, period: int) -> list[int]:
+def near_share(chirps: Samples) -> float:
+    """The share of the power over the noise floor that lies in the near half of the range bins."""
+    profile = range_profile(chirps)
+    echoes = np.maximum(profile - 2 * np.quantile(profile, 0.25), 0)[1:]
+    return float(echoes[: len(echoes) // 2].sum() / echoes.sum()) if echoes.any() else 0.5
+
+
+def find_frame_breaks(chirps: Samples, period: int) -> tuple[list[int], Power]:
     """The chirps of [chirp, sample] before which the scene jumps, as it does between frames.
 
     `period` is that of the code, and also the precision of the answer. A still scene gives none.
+    With them comes the size of the jump after each period, where 1 is usual.
     """
     loops = len(chirps) // period
     if loops < 24:
-        return []
+        return [], np.zeros(0)
     spectra = range_spectra(chirps[: loops * period]).reshape(loops, period, -1)
     moving = np.diff(spectra, axis=0)
     strongest = np.argsort(-(np.abs(moving) ** 2).sum(axis=(0, 1)))[:8]
@@ -249,9 +257,10 @@ def find_frame_breaks(chirps: Samples, period: int) -> list[int]:
     # A jump spoils two predictions in a row, or three if it falls within a period of the code.
     # A burst of interference spoils three, the middle one twice as much as the others together.
     starts, stops = runs_of(high).T
-    return [
+    jumps = [
         int(start + 2) * period
         for start, stop in zip(starts, stops, strict=True)
         if stop - start == 2
         or (stop - start == 3 and error[start + 1] < 1.5 * (error[start] + error[start + 2]))
     ]
+    return jumps, error / np.median(error)

@@ -12,6 +12,7 @@ from mmwave.waveform.radar_file import radar_to_dict
 MIRROR_SIGNS = {
     "filter": "the stop band of the IF filter lies in the first range bins, not the last",
     "leakage": "the leakage from TX to RX lies in the last range bins, not the first",
+    "code": "every echo lies in the far half of the range, and the phase code runs backwards",
 }
 _SAVE = "`mmwave inspect INPUT --save-radar FILE` writes a radar.toml with that change."
 
@@ -103,6 +104,31 @@ def wrong_chirps(chirps: int, stated: int) -> Finding:
         "[frame]; if that is right already, check the number of RX.",
         {"frame.chirps": chirps},
     )
+
+
+def wrong_period(period: int, radar: Radar) -> Finding:
+    stated = radar.code.period
+    cure = "Check the scheme, tx and bands in [mimo]."
+    if period in (2 * stated, 4 * stated):
+        cure = f"A chirp may hold {period // stated} times as many RX or samples. If not: {cure}"
+    return Finding(
+        "code",
+        f"The echoes repeat every {period} chirps, but the config's code has a period of {stated}, "
+        f"so velocities and angles would be wrong. {cure}",
+    )
+
+
+def backward_code(radar: Radar, may_be_swapped: bool) -> Finding:
+    text = "The echoes fit the opposite of the config's phase code, so velocities and angles "
+    text += "would be wrong."
+    cure, settings = "`mmwave calibrate` measures the code on a reflector.", {}
+    if (mimo := radar.mimo)["scheme"] == "ddma":
+        bands = [-band % mimo["bands"] for band in mimo.get("tx_bands", range(len(radar.tx)))]
+        cure, settings = f"Set tx_bands = {bands} in [mimo].", {"mimo.tx_bands": bands}
+    if may_be_swapped:
+        other = radar.adc.iq_order[::-1]
+        cure += f' If ranges are mirrored too, set iq_order = "{other}" in [adc] instead.'
+    return Finding("code", f"{text} {cure}", settings)
 
 
 def _misaligned(text: str, skip: int) -> Finding:

@@ -119,8 +119,9 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
 
     # A layout shows its tones only in segments that hold no break, and its breaks only where it
     # is right. So each leader in turn supplies the segments on which all are judged.
-    best = leader_with(samples or 64, 0)
-    best = 0 if stated else best
+    first = leader_with(samples or 64, 0)
+    first_scores = scores.copy()
+    best = 0 if stated else first
     while best not in breaks:
         found = breaks[best] = find_breaks(streams[best], samples)
         length = found.period if found else samples or 128
@@ -137,6 +138,14 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
     needed_db = chance_db / 3 if stated and has_chirps[best] and not has_chirps[0] else chance_db
     if stated and scores[0] - scores[best] < needed_db:
         best = 0
+    is_stretched = (own := breaks.get(0)) and samples and own.period == rx_count * samples
+    is_rival = layouts[first].interleaved and layouts[first].is_complex
+    was_led = is_rival and first_scores[0] > first_scores[first] + chance_db
+    if stated and not best and is_stretched and was_led:
+        # Interleaved RX, read as one, give longer chirps and so finer bins, which flatter them.
+        found = breaks[first] = find_breaks(streams[first], samples)
+        if found and found.period == samples:
+            best, scores = first, first_scores
     lead = float((scores[0] if stated and best else np.delete(scores, best).min()) - scores[best])
     is_stated = bool(stated) and not best
     return Fit(layouts[best], streams[best], breaks[best], is_stated, lead, lead >= chance_db)

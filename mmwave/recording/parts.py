@@ -70,7 +70,7 @@ def parts_of(path: Path, frame_bytes: int | None) -> list[Path]:
     """Every part of the capture that `path` is one of, in order."""
     if not is_from_ti_recorder(path):
         return _studio_series(path, frame_bytes) or [path]
-    series = _series(path)
+    series = series_of(path)
     if missing := sorted(set(range(max(series))) - set(series)):
         name = re.sub(r"\d+(?=\.bin$)", str(missing[0]), path.name, flags=re.I)
         raise RecordingError(
@@ -90,7 +90,8 @@ def parts_of(path: Path, frame_bytes: int | None) -> list[Path]:
     return parts
 
 
-def _series(path: Path) -> dict[int, Path]:
+def series_of(path: Path) -> dict[int, Path]:
+    """The files that are named as this one but for their numbers."""
     own = _NUMBERED.fullmatch(path.name)
     if not own:
         return {}
@@ -100,7 +101,7 @@ def _series(path: Path) -> dict[int, Path]:
 
 def _studio_series(path: Path, frame_bytes: int | None) -> list[Path]:
     """name_0.bin, name_1.bin and so on, if their sizes show one capture and not several."""
-    series = _series(path)
+    series = series_of(path)
     if len(series) < 2 or set(series) != set(range(len(series))):
         return []
     parts = [series[number] for number in range(len(series))]

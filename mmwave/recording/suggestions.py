@@ -69,19 +69,12 @@ def suggestions_of_hsi(header: HsiHeader) -> list[Suggestion]:
     ]
 
 
-def near_share(chirps: Samples) -> float:
-    """The share of the power over the noise floor that lies in the near half of the range bins."""
-    profile = evidence.range_profile(chirps)
-    echoes = np.maximum(profile - 2 * np.quantile(profile, 0.25), 0)[1:]
-    return float(echoes[: len(echoes) // 2].sum() / echoes.sum()) if echoes.any() else 0.5
-
-
 def _iq_order(chirps: Samples, sure: Confidence) -> Suggestion:
     sign = evidence.judge_mirror(chirps)
     if sign:
         order, reason = "iq" if sign == "right" else "qi", "by the marks of the chip's receiver"
     else:
-        order = "iq" if near_share(chirps) >= 0.5 else "qi"
+        order = "iq" if evidence.near_share(chirps) >= 0.5 else "qi"
         reason, sure = "if most echoes are in the near half of the range", "low"
     text = f"{order[0].upper()} first, {reason}"
     return Suggestion("iq_order", text, sure, {"adc.iq_order": order})

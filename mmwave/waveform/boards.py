@@ -38,21 +38,29 @@ class Chip:
         return self.frequency_step_hz * 900 * 1e6
 
     def round_chirp(self, chirp: Chirp) -> Chirp:
-        """The nearest chirp that this chip can be told to play."""
-        return replace(
+        """The nearest chirp that this chip can be told to play, without leaving its band."""
+        slope_step = self.slope_step_hz_per_s * self.step_multiple
+        near = replace(
             chirp,
             start_frequency_hz=_nearest(
                 chirp.start_frequency_hz, self.frequency_step_hz * self.step_multiple
             ),
-            slope_hz_per_s=_nearest(
-                chirp.slope_hz_per_s, self.slope_step_hz_per_s * self.step_multiple
-            ),
+            slope_hz_per_s=_nearest(chirp.slope_hz_per_s, slope_step),
             idle_s=_nearest(chirp.idle_s, TIME_STEP_S),
             adc_start_s=_nearest(chirp.adc_start_s, TIME_STEP_S),
             ramp_end_s=_nearest(chirp.ramp_end_s, TIME_STEP_S),
             tx_start_s=_nearest(chirp.tx_start_s, TIME_STEP_S),
             sample_rate_hz=_nearest(chirp.sample_rate_hz, 1e3),
         )
+        asked_hz, near_hz = (
+            each.start_frequency_hz + each.slope_hz_per_s * each.ramp_end_s
+            for each in (chirp, near)
+        )
+        bands_ghz = read_data("limits")[self.name]["bands_ghz"]
+        if any(asked_hz <= top * 1e9 + 1e3 < near_hz for _, top in bands_ghz):
+            lower = _nearest(near.slope_hz_per_s - slope_step, slope_step)
+            return replace(near, slope_hz_per_s=lower)
+        return near
 
     def round_period(self, period_s: float) -> float:
         """The nearest frame or sub-frame period."""

@@ -135,7 +135,7 @@ class Calibration(Table):
         """What to change for this radar. Raises or warns where the calibration does not fit it."""
         rows, columns = self._antennas_of(radar)
         self._check_frequency(radar)
-        code = self._code_of(radar)
+        code = self.code_for(radar)
         errors_deg = np.zeros((len(radar.tx), SHIFTER_STEPS))
         for shifter in self.shifters:
             if shifter.tx in radar.tx:
@@ -196,7 +196,7 @@ class Calibration(Table):
         if apart_ghz > _NEAR_GHZ:
             _warn(f"{text}. Channel phases change with frequency, so angles may be off. {_AGAIN}")
 
-    def _code_of(self, radar: Radar) -> Code:
+    def code_for(self, radar: Radar) -> Code:
         """The code that the radar's data hold, as far as the calibration knows."""
         stated = self.stated_code.code(self.channels.tx)
         found = self.found_code.code(self.channels.tx) if self.found_code else stated

@@ -45,6 +45,10 @@ DIGESTS = {
 }
 
 
+# Two RX a wavelength apart are ambiguous in azimuth, which does not matter to the bytes.
+pytestmark = pytest.mark.filterwarnings("ignore:A target from .* can look like one")
+
+
 def simulate(radar, frame=0, **scene):
     return Simulator(radar, Scene.from_dict(scene)).frame(frame)
 

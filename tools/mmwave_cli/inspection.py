@@ -9,13 +9,11 @@ from mmwave import MmwaveError, Radar, RecordingError, StoredFrames
 from mmwave.recording.capture import CONFIG_SUFFIXES, Capture, load_capture
 from mmwave.recording.checks import Diagnosis, diagnose, diagnose_stream
 from mmwave.recording.cubes import map_array
-from mmwave.recording.fitting import WINDOW_BYTES
 from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
 from mmwave.recording.opening import frames_of
 from mmwave.recording.parts import captures_in
 from mmwave.recording.suggestions import (
     Suggestion,
-    near_share,
     suggest_settings,
     suggestions_of_hsi,
 )
@@ -25,10 +23,7 @@ from mmwave_cli import console
 
 @dataclass
 class Inspection:
-    """`capture` is None for a config alone. `error` says why a capture cannot be cut into frames.
-
-    `near_share` is that of the echo power in the near half of the range, for complex samples.
-    """
+    """`capture` is None for a config alone. `error` says why a capture cannot be framed."""
 
     path: Path
     radar: Radar | None = None
@@ -37,7 +32,6 @@ class Inspection:
     duration_s: float | None = None
     survey: Survey | None = None
     diagnosis: Diagnosis = field(default_factory=Diagnosis)
-    near_share: float | None = None
     suggestions: list[Suggestion] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -113,6 +107,5 @@ def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> 
     indices = spread(count, count if read_all else min(1000, SURVEY_BYTES // radar.frame_bytes))
     found.survey = survey(frames, console.progress(indices, "Reading", len(indices)))
     found.warn(*clipping_warnings(found.survey.clipped_share))
-    if radar.adc.is_complex:
-        cube = frames[0].subframes[0].cube
-        found.near_share = near_share(cube[: max(1, WINDOW_BYTES // radar.chirp_bytes)])
+    if doubt := found.diagnosis.doubt_of_order(radar):
+        found.notes.append(doubt)

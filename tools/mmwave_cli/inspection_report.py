@@ -134,13 +134,7 @@ def _explained(found: Inspection, check: str, verdict: str) -> str:
         for key, value in finding.settings.items()
         if ("iq_order" if key == "adc.iq_order" else finding.check) == check
     }
-    if settings:
-        return f"{text}: the data fit {_settings(settings)}"
-    is_far = found.near_share is not None and found.near_share < 0.1
-    if check == "iq_order" and verdict == "open" and is_far and found.radar and not findings:
-        other = found.radar.adc.iq_order[::-1]
-        return f'{text}; the echoes are far, so if they should be near, try iq_order = "{other}"'
-    return text
+    return f"{text}: the data fit {_settings(settings)}" if settings else text
 
 
 def _survey_rows(survey: Survey, frames: int) -> list[tuple[str, str]]:

@@ -36,8 +36,12 @@ class Choices:
     remove_clutter: Annotated[
         bool, Option("--remove-clutter", help="Take out whatever stands still.")
     ] = False
-    min_range_m: Annotated[float, Option("--min-range-m", help="Drop nearer points.")] = 0.0
-    max_range_m: Annotated[float, Option("--max-range-m", help="Drop farther points.")] = math.inf
+    min_range_m: Annotated[
+        float, Option("--min-range-m", help="Drop nearer points.", show_default=False)
+    ] = 0.0
+    max_range_m: Annotated[
+        float, Option("--max-range-m", help="Drop farther points.", show_default=False)
+    ] = math.inf
     extend_velocity: Annotated[
         bool, Option("--extend-velocity", help="For TDM: guess the Doppler fold from the array.")
     ] = False

@@ -131,3 +131,50 @@ def test_ddma_bands_are_suggested_and_a_guess_at_iq_order_is_called_one(bands, f
 
 def test_noise_suggests_nothing():
     assert suggest_settings(stream_of(simulated(make_radar(), 1, []))) == []
+
+
+def ddma(**mimo):
+    return make_radar(chirps=48, mimo={"scheme": "ddma", "bands": 4, "tx": [0, 1, 2]} | mimo)
+
+
+TWO = {"targets": [target(0.16, -3, 0, azimuth=10), target(0.34, 2, 0, azimuth=-20)]}
+
+
+def words_of(radar, scene=TWO):
+    return b"".join(frame.words.tobytes() for frame in frames_of(radar, scene))
+
+
+def test_the_code_shows_swapped_i_and_q_in_white_noise():
+    swapped = replace(ddma(), adc=replace(ddma().adc, iq_order="qi"))
+    assert settings(words_of(swapped), ddma()) == {"adc.iq_order": "qi"}
+
+
+def test_a_wrong_phase_sign_names_the_bands():
+    assert settings(words_of(ddma(tx_bands=[0, 3, 2])), ddma()) == {"mimo.tx_bands": [0, 3, 2]}
+
+
+@pytest.mark.parametrize(
+    ("stated", "period"),
+    [(ddma(rx=[0, 1]), 8), (ddma(bands=8), 4), (make_radar(chirps=48, mimo={"scheme": "tdm"}), 4)],
+)
+def test_a_still_scene_shows_too_few_rx_or_another_code(stated, period):
+    still = {"targets": [each | {"velocity_m_s": 0} for each in TWO["targets"]]}
+    (finding,) = diagnose_stream(stream_of(words_of(ddma(), still)), stated).findings
+    assert f"repeat every {period} chirps" in finding.message
+
+
+def test_frames_of_twice_the_chirps_are_seen():
+    data = words_of(replace(ddma(), chirps=96))
+    assert settings(data, ddma()) == {"frame.chirps": 96}
+
+
+def test_far_echoes_under_tdm_leave_only_a_doubt():
+    radar = make_radar(chirps=48, mimo={"scheme": "tdm"})
+    swapped = replace(radar, adc=replace(radar.adc, iq_order="qi"))
+    assert diagnose_stream(stream_of(words_of(radar)), radar).doubt_of_order(radar) is None
+    assert '"qi"' in diagnose_stream(stream_of(words_of(swapped)), radar).doubt_of_order(radar)
+
+
+def test_four_lanes_read_as_two_are_seen_in_a_sparse_scene():
+    four = replace(ddma(), adc=replace(ddma().adc, lanes=4, interleaved=True))
+    assert settings(words_of(four), ddma()) == {"adc.lanes": 4, "adc.interleaved": True}

@@ -128,7 +128,8 @@ def test_text_as_people_save_it_gives_the_same_radar(tmp_path, data):
         ("= 30", "= nan", "chirp.slope_mhz_per_us is nan"),
         ("period_ms = 100", "period_ms = 10", "take 12.8 ms, but have only 10 ms"),
         ("chirps = 256", "chirps = 2", "has 2 chirps, but needs from 4"),
-        ("awr1843boost", "awr1843", "Did you mean 'awr1843"),
+        ("awr1843boost", "awr1843", "'awr1843' is not known. Choose from"),
+        ("awr1843boost", "awr1843bost", "Did you mean 'awr1843boost'"),
         ("tx = [0, 1, 2]", "tx = [1, 2, 3]", "there are 3 TX"),
         ("format_version = 1", "format_version = 2", "Upgrade mmwave-ddma"),
     ],
@@ -177,3 +178,8 @@ def test_any_value_gives_a_sound_radar_or_our_own_error(key, value):
         assert str(error)
     else:
         assert 0 < radar.max_range_m * radar.max_velocity_m_s < math.inf
+
+
+def test_rounding_keeps_a_sweep_within_its_band():
+    chirp = make_radar(chirp={"slope_mhz_per_us": 70, "ramp_end_us": 57.14}).chirp
+    assert 80.99e9 < chirp.start_frequency_hz + chirp.slope_hz_per_s * chirp.ramp_end_s <= 81e9

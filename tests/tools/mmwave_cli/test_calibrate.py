@@ -68,3 +68,16 @@ def test_an_old_file_is_kept_unless_a_new_one_may_and_does_replace_it(cli, tmp_p
 def test_bad_options(cli, corner, flags, said):
     status, _, err = cli("calibrate", corner, *flags)
     assert status == 1 and said in err
+
+
+def test_a_radar_file_is_never_replaced(cli, corner):
+    assert cli("calibrate", corner, "-o", corner / "radar.toml", "--overwrite").status == 1
+    assert (corner / "radar.toml").read_text() == RADAR.to_toml()
+
+
+def test_process_shows_the_code_that_the_calibration_found_and_warns_once(cli, tmp_path):
+    folder = write(tmp_path / "corner", reflector(azimuth_deg=11), played=mirrored(RADAR.code))
+    cli("calibrate", folder, "--azimuth-deg", 11, "-o", tmp_path / "found.toml")
+    _, out, err = cli("process", folder, "--calibration", tmp_path / "found.toml")
+    assert "in bands 0, 3, 2 of 4" in out
+    assert (err.count("that code is used"), err.count("opposite of the config's")) == (1, 0)

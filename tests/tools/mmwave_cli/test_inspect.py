@@ -54,7 +54,7 @@ def test_a_capture_that_does_not_fit_is_still_described(cli, tmp_path):
 def test_far_echoes_get_a_hint_and_no_warning(cli, tmp_path):
     record(tmp_path, make_radar(chirps=32, adc={"iq_order": "qi"}), DATA)
     outcome = cli("inspect", tmp_path)
-    assert 'if they should be near, try iq_order = "iq"' in outcome.out
+    assert 'which mirrors range: set iq_order = "iq"' in outcome.out
     assert not outcome.err
 
 

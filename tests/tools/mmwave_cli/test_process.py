@@ -136,3 +136,16 @@ def test_memory_does_not_grow_with_the_length_of_a_file(cli, run):
         tracemalloc.stop()
         assert f"in {6 * repeats} frames" in outcome.out
     assert peaks[2] < peaks[1] + 4 * RADAR.frame_bytes
+
+
+def test_a_report_never_takes_the_place_of_another_kind_of_file(cli, run):
+    before = (run / "adc_data.bin").read_bytes()
+    outcome = cli("process", run, "--report", run / "adc_data.bin", "--overwrite")
+    assert "must end in .html" in outcome.err
+    assert (run / "adc_data.bin").read_bytes() == before
+
+
+def test_a_simulation_that_cannot_fit_the_disk_is_refused_at_once(cli, run):
+    options = "--radar", "radar.toml", "--scene", "scene.toml", "--frames", 10**15, "-o", "huge"
+    assert "Lower --frames" in cli("simulate", *options).err
+    assert not (run.parent / "huge").exists()

@@ -1,13 +1,15 @@
 """Open and check each input, have its frames processed, and write and tell the result."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mmwave import ConfigError, open_frames
-from mmwave.recording import check_clipping, check_samples
+from mmwave import ConfigError, StoredFrames, open_frames
+from mmwave.recording import check_clipping
+from mmwave.recording.checks import diagnose
 from mmwave_cli import console
 from mmwave_cli.batch.job import Job, Selection, select_frames
 from mmwave_cli.batch.outputs import rehearse
@@ -16,6 +18,7 @@ from mmwave_cli.batch.tally import Tally
 from mmwave_cli.exports import atomic_output, open_points
 from mmwave_cli.settings import Choices
 from mmwave_cli.summary import radar_rows
+from processing import Processor
 from processing.points import Flag, Points
 
 _THREAD_FRAME_BYTES = 2**28
@@ -45,6 +48,8 @@ def process_all(inputs: Sequence[Path], outputs: Sequence[Path | None], request:
     if request.report:
         if len(inputs) > 1:
             raise ConfigError("--report describes one capture. Give one input with it.")
+        if request.report.suffix.lower() not in (".html", ".htm"):
+            raise ConfigError(f"--report writes a web page, so {request.report} must end in .html.")
         rehearse(atomic_output(request.report, overwrite=request.overwrite))
     if request.on_cluster and None in outputs:
         raise ConfigError("A Dask run keeps its progress beside its output. Name one with -o.")
@@ -82,16 +87,12 @@ class _Run:
         if output:
             rehearse(open_points(output, overwrite=self.overwrite))
 
-        console.say_table([("Input", str(path)), *radar_rows(radar)])
-        for note in dict.fromkeys((*source.notes, *radar.notes, *processor.notes)):
-            console.say(f"Note: {note}")
-        self.warnings = check_samples(source) + check_clipping(source)
-        for text in self.warnings:
-            console.warn(text)
+        self.warnings = _introduce(path, source, processor)
 
     def finish(self) -> None:
         request, job, tally = self.request, self.job, Tally()
-        processor = job.processor()
+        with warnings.catch_warnings(action="ignore"):  # They were shown with the first one.
+            processor = job.processor()
         with ExitStack() as stack:
             takers = [tally.add]
             if self.output:
@@ -150,6 +151,26 @@ class _Run:
                 f"({listed}). {fate}"
             )
             console.warn(self.warnings[-1])
+
+
+def _introduce(path: Path, source: StoredFrames, processor: Processor) -> list[str]:
+    """Say how an input is read and what looks wrong in it. The warnings are returned."""
+    radar, calibration, diagnosis = source.radar, processor.calibration, diagnose(source)
+    rows, findings = radar_rows(radar), diagnosis.findings
+    if calibration and calibration.found_code:
+        with warnings.catch_warnings(action="ignore"):
+            used = replace(radar, code=calibration.code_for(radar.subframes[0]))
+        if used.code != radar.code:
+            rows = radar_rows(used)
+            findings = [finding for finding in findings if finding.check != "code"]
+    console.say_table([("Input", str(path)), *rows])
+    notes = (*source.notes, *radar.notes, *processor.notes, diagnosis.doubt_of_order(radar))
+    for note in dict.fromkeys(filter(None, notes)):
+        console.say(f"Note: {note}")
+    doubts = [finding.message for finding in findings] + check_clipping(source)
+    for text in doubts:
+        console.warn(text)
+    return doubts
 
 
 def _cores() -> int:

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmwave_cli import console
-from mmwave_cli.options import BoardOption, InputArgument, OptionalRadarOption, OverwriteOption
+from mmwave_cli.options import (
+    BoardOption,
+    InputArgument,
+    OptionalRadarOption,
+    OverwriteOption,
+    SkipBytesOption,
+)
 
 if TYPE_CHECKING:
     from mmwave.waveform.calibration import Calibration
@@ -44,37 +50,42 @@ def run(
         int, typer.Option("--frames", min=1, max=1000, help="How many frames, at most.")
     ] = 10,
     subframe: Annotated[
-        int | None, typer.Option("--subframe", help="From 0.  [default: the one with most TX]")
+        int | None,
+        typer.Option("--subframe", min=0, help="From 0.  [default: the one with most TX]"),
     ] = None,
-    skip_bytes: Annotated[
-        int, typer.Option("--skip-bytes", help="Bytes of samples before the first frame.")
-    ] = 0,
+    skip_bytes: SkipBytesOption = 0,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Measure a board's code, channels and range bias on one static reflector.
 
     \b
-    Example:
+    Examples:
       mmwave calibrate corner-01 --range-m 4 --azimuth-deg 10 --elevation-deg 0 -o calibration.toml
       mmwave process run-01 --calibration calibration.toml -o points.csv
     """
     from contextlib import nullcontext
 
     from mmwave import ConfigError, RecordingError, open_frames
-    from mmwave.recording import check_samples
+    from mmwave.recording.checks import diagnose
     from mmwave_cli.exports import atomic_output
     from processing.calibration import calibrate
 
     if output and output.suffix.lower() != ".toml":
         raise ConfigError(f"{output} does not end in .toml. Name it as calibration.toml.")
+    if output and output.is_file() and b"[chirp]" in output.read_bytes():
+        raise ConfigError(
+            f"{output} describes a radar, and is never replaced. Choose another name."
+        )
     with (
         open_frames(source, radar, board=board, skip_bytes=skip_bytes) as stored,
         atomic_output(output, overwrite=overwrite) if output else nullcontext() as draft,
     ):
         for note in dict.fromkeys((*stored.notes, *stored.radar.notes)):
             console.say(f"Note: {note}")
-        for text in check_samples(stored):
-            console.warn(text)
+        for finding in diagnose(stored).findings:
+            # The calibration measures the code itself, and more exactly.
+            if finding.check != "code":
+                console.warn(finding.message)
         numbers = range(len(stored))[first_frame : first_frame + frames]
         if not numbers:
             raise RecordingError(

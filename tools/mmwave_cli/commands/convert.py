@@ -24,7 +24,7 @@ def run(
     board: BoardOption = None,
     first: Annotated[int, typer.Option("--first-frame", min=0, help="From 0.")] = 0,
     count: Annotated[
-        int | None, typer.Option("--frames", min=1, help="How many frames. [default: all]")
+        int | None, typer.Option("--frames", min=1, help="How many frames.  [default: all]")
     ] = None,
     subframe: Annotated[
         int | None, typer.Option("--subframe", min=0, help="The sub-frame for a cube, from 0.")

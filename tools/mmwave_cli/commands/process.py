@@ -45,7 +45,10 @@ def run(
     threads: Annotated[
         int | None,
         typer.Option(
-            "--threads", min=1, max=256, help="Or Dask workers.  [default: the cores, up to 8]"
+            "--threads",
+            min=1,
+            max=256,
+            help="Threads or Dask workers.  [default: cores, up to 8]",
         ),
     ] = None,
     dask: Annotated[

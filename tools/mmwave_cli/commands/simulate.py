@@ -1,5 +1,6 @@
 """`mmwave simulate`"""
 
+import shutil
 from pathlib import Path
 from typing import Annotated
 
@@ -24,25 +25,28 @@ def run(
     Example:
       mmwave simulate --radar awr1843-ddma --scene scene.toml --frames 20 -o run-01
     """
-    import numpy as np
-
-    from mmwave import Radar
+    from mmwave import Radar, RecordingError
     from mmwave.recording import RecordingWriter
+    from mmwave.recording.fitting import clipped_values
     from mmwave_cli.summary import radar_rows
     from sim_backend import Scene, Simulator
 
     simulator = Simulator(Radar.load(radar, board=board, firmware=firmware), Scene.load(scene))
+    size = frames * simulator.radar.frame_bytes
+    existing = next(path for path in (output, *output.absolute().parents) if path.exists())
+    if size > (free := shutil.disk_usage(existing).free):
+        raise RecordingError(
+            f"{frames:,} frames take {size:,} bytes, but {free:,} are free at {existing}. "
+            "Lower --frames, or choose another disk."
+        )
     console.say_table(radar_rows(simulator.radar))
     for note in simulator.radar.notes:
         console.say(f"Note: {note}")
-    full_scale = 2 ** (simulator.radar.adc.bits - 1)
     clipped = 0
     with RecordingWriter(output, simulator.radar, overwrite=overwrite, origin="simulate") as writer:
         for frame in console.progress(simulator.frames(frames), "Simulating", frames):
             writer.append(frame.words.data)
-            # Unsigned, the highest and the lowest level are neighbours.
-            above_top = frame.words.view(np.uint16) - np.uint16(full_scale - 1)
-            clipped += int(np.count_nonzero(above_top < 2))
+            clipped += clipped_values(frame.words, simulator.radar.adc.bits)
     if clipped:
         console.warn(
             f"{clipped:,} ADC values clipped, which makes false targets. Weaken the strongest "
