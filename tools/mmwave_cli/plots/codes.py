@@ -1,8 +1,6 @@
 """Pictures of a design. Of sub-frames they show the first; for another, pass `subframes[n]`."""
 
 import math
-import warnings
-from dataclasses import replace
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from mmwave import MmwaveWarning, Radar
+from mmwave import Radar
+from mmwave.firmware.report import rounding_errors
 from mmwave.waveform.beam_report import aimed_sector
 from mmwave.waveform.patterns import beampattern
-from mmwave.waveform.radar_file import radar_to_dict
 from mmwave_cli.plots.style import AZIMUTH, DOPPLER, decibels, say_instead, tx_colour
 
 _MAX_WRITTEN = 16
@@ -114,18 +112,8 @@ def plot_beampattern(ax: Axes, radar: Radar) -> None:
 
 def rounding_spurs_db(radar: Radar) -> NDArray[np.float64]:
     """[tx, line]: what the played code has beyond the ideal one, over each TX's own echo."""
-    tables = radar_to_dict(replace(radar.subframes[0], board=None))
-    tables["mimo"] = {**radar.mimo, "rx": list(radar.rx)}
-    tables["mimo"].pop("phase_bits", None)
-    with warnings.catch_warnings(action="ignore", category=MmwaveWarning):
-        ideal = Radar.from_dict(tables).code
-    chirp = np.arange(math.lcm(ideal.period, radar.code.period))
-    played = radar.code.weights[:, chirp % radar.code.period]
-    wanted = np.abs(played) * np.exp(2j * np.pi * np.array(ideal.turns)[:, chirp % ideal.period])
-    scale = np.sum(played * wanted.conj(), axis=1) / np.sum(np.abs(wanted) ** 2, axis=1)
-    echo = scale[:, None] * wanted
-    lines = np.abs(np.fft.fftshift(np.fft.fft(played - echo), axes=1)) ** 2
-    return decibels(lines / (len(chirp) * np.sum(np.abs(echo) ** 2, axis=1, keepdims=True)))
+    _, lines = rounding_errors(radar.subframes[0])
+    return decibels(np.fft.fftshift(lines, axes=1))
 
 
 def _line_velocities(radar: Radar, period: int) -> NDArray[np.float64]:
