@@ -3,6 +3,8 @@
 Run as a program, it compiles the estimator, which takes about as long as all the rest of the demo.
 """
 
+import gc
+
 import numpy as np
 
 from mmwave import Frame
@@ -28,4 +30,7 @@ def compile_estimator() -> None:
 
 
 if __name__ == "__main__":
+    # The demo waits for this process, so it spends no time on collecting, also as it ends.
+    gc.disable()
     compile_estimator()
+    gc.freeze()
