@@ -5,11 +5,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from mmwave_cli.main import main
 
 # As the command does. BLAS's idle threads would otherwise spin through every test.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A busy machine must not fail a test.
+settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("untimed")
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
 
