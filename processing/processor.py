@@ -50,6 +50,12 @@ class Processor:
         calibration: Calibration | None = None,
     ) -> None:
         self.radar, self.settings, self.calibration = radar, settings or Settings(), calibration
+        reach_m = max(part.max_range_m for part in radar.subframes)
+        if self.settings.min_range_m >= reach_m:
+            raise ConfigError(
+                f"min_range_m is {self.settings.min_range_m:g}, but this radar sees only to "
+                f"{reach_m:.4g} m. Lower it."
+            )
         self._transforms = [Transform(part, self.settings) for part in radar.subframes]
         self._corrections = [
             calibration.correction(part) if calibration else None for part in radar.subframes

@@ -3,7 +3,7 @@ import pytest
 
 from helpers import CHIRP, make_radar
 from mmwave import ConfigError, Frame, RecordingError
-from processing import Flag, Processor
+from processing import Flag, Processor, Settings
 from sim_backend import Scene, Simulator
 
 RADAR = make_radar()
@@ -83,6 +83,8 @@ def test_mixed_up_inputs_are_refused():
         Processor(make_radar(chirp={"slope_mhz_per_us": 20})).points(FRAME)
     with pytest.raises(ConfigError, match="another processor"):
         Processor(RADAR).detect(maps)
+    with pytest.raises(ConfigError, match="sees only to 50 m"):
+        Processor(RADAR, Settings(min_range_m=500))
     with pytest.raises(ConfigError, match="no sub-frame 1"):
         processor.range_doppler(FRAME, 1)
     detections = processor.detect(maps)
