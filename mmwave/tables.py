@@ -81,10 +81,15 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
             if isinstance(part, str):
                 model = _table_in(model.model_fields[part].annotation) or model
         return f"{key} is not a known key. {suggest(str(location[-1]), model.model_fields)}"
+    if problem["type"] in ("tuple_type", "list_type") and isinstance(problem["input"], Mapping):
+        return f"{key} is one table, but should be a list of them. Head each with [[{key}]]."
+    if problem["type"] == "too_short" and not problem["input"]:
+        return f"{key} is empty. List at least one value."
     reason = problem["msg"].removeprefix("Value error, ")
     if isinstance(problem["input"], Mapping):
         return f"{key}: {reason}." if key else f"{reason}."
     reason = reason.replace("Input should", "it should").replace("a valid ", "a ")
+    reason = reason.replace("a integer", "a whole number").replace("a tuple", "a list")
     return f"{key} is {problem['input']!r:.80}, but {reason[0].lower()}{reason[1:]}."
 
 

@@ -75,6 +75,8 @@ class Scene(Table):
     def load(cls, path: str | PathLike[str]) -> "Scene":
         """Load a scene.toml."""
         tables = read_toml(path)
+        if not tables:
+            raise ConfigError(f"{path} is empty. Add [[targets]], or targets = [] for noise alone.")
         try:
             return cls.from_dict(tables)
         except ConfigError as error:

@@ -5,6 +5,9 @@ is the code seen from one direction. Several targets in a range bin can mimic an
 is reported only where another reading fits nearly exactly and the stated one is far off.
 """
 
+from itertools import permutations
+from typing import Literal
+
 import numpy as np
 
 from mmwave.recording import findings
@@ -32,8 +35,9 @@ def check_code(cube: Samples, radar: Radar, may_be_swapped: bool) -> list[Findin
     echoes = spectra[..., bins].transpose(2, 0, 1)
     if period := _other_period(echoes, radar, noise):
         return [findings.wrong_period(period, radar)]
-    if not _runs_backwards(echoes, radar, noise):
-        return []
+    rival = _rival_code(echoes, radar, noise)
+    if rival != "backward":
+        return [findings.wrong_tx_order()] if rival else []
     if may_be_swapped and (bins > radar.samples // 2).all():
         return [findings.wrong_iq_order("code", radar.adc)]
     return [findings.backward_code(radar, may_be_swapped)]
@@ -70,20 +74,20 @@ def _other_period(echoes: Samples, radar: Radar, noise: float) -> int | None:
     return None
 
 
-def _runs_backwards(echoes: Samples, radar: Radar, noise: float) -> bool:
-    """Whether the echoes are plane waves under the conjugate code, and not under the code."""
+def _rival_code(echoes: Samples, radar: Radar, noise: float) -> Literal["backward", "order"] | None:
+    """The change to the code that makes plane waves of echoes that are none under the code."""
     weights, period = radar.code.weights, radar.code.period
     loops = echoes.shape[1] // period
     is_small = len(radar.rx) < 2 or len(radar.tx) * len(radar.rx) < 8
-    if radar.array is None or is_small or loops < 4 or np.allclose(weights.imag, 0):
-        return False
+    if radar.array is None or is_small or loops < 4:
+        return None
     echoes = echoes[_change(echoes, period, noise) < 0.1, : loops * period]
     tx, rx = radar.tx_wavelengths, radar.rx_wavelengths
     spans = np.ptp(tx, axis=0) + np.ptp(rx, axis=0)
     sines = np.meshgrid(*(np.linspace(-1, 1, int(20 * span) + 1) for span in spans))
     directions = np.reshape(sines, (2, -1)).T
     if not len(echoes) or len(directions) * period * len(rx) > _MOST_MODEL_VALUES:
-        return False
+        return None
     turns = np.angle((echoes[:, period:] * echoes[:, :-period].conj()).sum(axis=(1, 2))) / period
     still = echoes * np.exp(-1j * np.outer(turns, np.arange(loops * period)))[..., None]
     patterns = still.reshape(len(echoes), loops, period, -1).mean(axis=1) * radar.rx_signs
@@ -95,8 +99,17 @@ def _runs_backwards(echoes: Samples, radar: Radar, noise: float) -> bool:
         folds = np.abs(np.fft.fft(heard * sent.conj())).max(axis=2) ** 2
         return 1 - (folds / (len(rx) * (np.abs(sent) ** 2).sum(axis=1) + 1e-9)).max(axis=1)
 
-    stated, backward = misfit(weights), misfit(weights.conj())
-    # One echo alone may be two targets, or a chance of the channels' errors.
-    fits = np.median(backward) < (0.1 if len(echoes) > 1 else 0.025)
-    leads = stated > 0.15 + 3 * backward
-    return bool(fits and leads.any() and (backward < stated + 0.1).all())
+    stated = misfit(weights)
+
+    def beats_stated(code: Samples) -> bool:
+        rival = misfit(code)
+        # One echo alone may be two targets, or a chance of the channels' errors.
+        fits = np.median(rival) < (0.1 if len(echoes) > 1 else 0.025)
+        return bool(fits and (stated > 0.15 + 3 * rival).any() and (rival < stated + 0.1).all())
+
+    if stated.max() < 0.15:
+        return None
+    if beats_stated(weights.conj()):
+        return "backward"
+    orders = permutations(range(len(tx))) if len(tx) <= 4 and len(echoes) > 1 else ()
+    return "order" if any(beats_stated(weights[list(order)]) for order in orders) else None

@@ -131,6 +131,14 @@ def backward_code(radar: Radar, may_be_swapped: bool) -> Finding:
     return Finding("code", f"{text} {cure}", settings)
 
 
+def wrong_tx_order() -> Finding:
+    return Finding(
+        "code",
+        "The echoes fit another order of the TX than the config's, so angles would be wrong. Check "
+        "tx and tx_bands in [mimo], and the board. `mmwave calibrate` measures the order.",
+    )
+
+
 def _misaligned(text: str, skip: int) -> Finding:
     cure = f"To realign it, give `mmwave process` or `mmwave convert` --skip-bytes {skip}"
     return Finding("alignment", f"{text} {cure}", {"skip_bytes": skip})

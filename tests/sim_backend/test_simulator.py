@@ -229,3 +229,12 @@ def test_portable_functions_match_numpy():
     np.testing.assert_allclose(cos + 1j * sin, np.exp(2j * np.pi * values), atol=1e-14)
     np.testing.assert_allclose(portable.amplitude_of(30 * values), 10 ** (1.5 * values), rtol=1e-13)
     np.testing.assert_allclose(portable.log(np.exp(9 * values)), 9 * values, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("", "is empty"), ("[targets]\nrange_m = 5", "Head each with")]
+)
+def test_a_scene_file_of_the_wrong_shape_is_explained(tmp_path, text, message):
+    (tmp_path / "scene.toml").write_text(text)
+    with pytest.raises(ConfigError, match=message):
+        Scene.load(tmp_path / "scene.toml")

@@ -7,7 +7,7 @@ import pytest
 
 from capture_helpers import TARGETS, saved, simulated, zero_filled
 from files import random_case
-from helpers import make_radar
+from helpers import line_array, make_radar
 from mmwave import open_frames
 from mmwave.recording import check_clipping, check_samples
 from mmwave.recording.checks import diagnose_stream
@@ -178,3 +178,13 @@ def test_far_echoes_under_tdm_leave_only_a_doubt():
 def test_four_lanes_read_as_two_are_seen_in_a_sparse_scene():
     four = replace(ddma(), adc=replace(ddma().adc, lanes=4, interleaved=True))
     assert settings(words_of(four), ddma()) == {"adc.lanes": 4, "adc.interleaved": True}
+
+
+def test_another_order_of_tx_is_seen():
+    true, stated = (
+        make_radar(None, 48, mimo={"scheme": "tdm", "tx": tx}, array=line_array(3, 4))
+        for tx in ([0, 2, 1], [0, 1, 2])
+    )
+    scene = {"targets": [target(0.2, 3, azimuth=14), target(0.4, -2, azimuth=-17)]}
+    (finding,) = diagnose_stream(stream_of(words_of(true, scene)), stated).findings
+    assert "another order of the TX" in finding.message

@@ -24,7 +24,8 @@ class Tally:
 
     def say(self, frames: int) -> None:
         console.say(
-            f"Found {self.points:,} points in {frames:,} frame{'s' * (frames != 1)}, "
+            f"Found {self.points:,} point{'s' * (self.points != 1)} "
+            f"in {frames:,} frame{'s' * (frames != 1)}, "
             f"{self.points / frames:.1f} a frame."
         )
         for flag, meaning in (

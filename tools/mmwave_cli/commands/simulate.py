@@ -52,4 +52,6 @@ def run(
             f"{clipped:,} ADC values clipped, which makes false targets. Weaken the strongest "
             "target, or lower noise_rms_lsb in the scene's [hardware] table."
         )
-    console.say(f"Wrote {frames} frames of {len(simulator.scene.targets)} targets to {output}")
+    targets = len(simulator.scene.targets)
+    counts = f"{frames} frame{'s' * (frames > 1)} of {targets} target{'s' * (targets != 1)}"
+    console.say(f"Wrote {counts} to {output}")
