@@ -9,6 +9,7 @@ import argparse
 import contextlib
 import io
 import itertools
+import os
 import statistics
 import subprocess
 import sys
@@ -46,7 +47,7 @@ def seconds_per_frame(recording: Path, frames: int, threads: int) -> float:
 
 def seconds_to_run(*arguments: str) -> float:
     times = []
-    for _ in range(7):
+    for _ in range(11):
         start = time.perf_counter()
         command = [sys.executable, "-m", "mmwave_cli", *arguments]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -71,11 +72,13 @@ def main() -> None:
             with RecordingWriter(path, radar) as writer:
                 for frame in itertools.islice(itertools.cycle(frames), count):
                     writer.append(frame.words.data)
+        if sys.platform != "win32":
+            os.sync()  # Writing back to the disk would take from the second core.
         timers = {FFT: bare_fft(frames[0], repeats=100)}
         for count, threads in ((long // 10, 1), (long, 1), (long, 2)):
             name = f"{count} frames, {threads} thread{'s' * (threads > 1)}"
             timers[name] = partial(seconds_per_frame, paths[count], count, threads)
-        seconds = race(timers, rounds=5)
+        seconds = race(timers, rounds=11)
         show("From a file in the system's cache to CSV, for each frame", seconds)
         _, short, one, two = seconds.values()
         print(f"  ten times the frames take {10 * one / short:.1f} x the time")

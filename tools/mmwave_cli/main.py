@@ -73,7 +73,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its status."""
     # Our matrices are small, and BLAS's idle threads would spin on the cores that frames need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collecting Numba's objects as Python ends would add a third to a short run.
+    # Numba has so many objects that collecting, as they load and as Python ends, slows a short run.
+    gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
