@@ -7,12 +7,11 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from processing.buffers import Floats, Ints
+from processing.jit import inline, kernel
 from processing.simd import (
     LANES,
     Vector,
     greater_bits,
-    inline,
-    kernel,
     largest,
     load,
     maximum,

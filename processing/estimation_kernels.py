@@ -10,10 +10,11 @@ from processing.detection_kernels import Detections
 from processing.echo_model import EchoModel
 from processing.fft import POINT_FLOATS, load_point, store_point
 from processing.grid import FEW_FINE_BINS
+from processing.jit import device, inline, kernel
 from processing.match_kernels import DOUBT, Folds, MatchScratch, best_match, energy_of
 from processing.points import Flag, Points
 from processing.separation_kernels import Fit, place, separate, solve
-from processing.simd import LANES, Scalar, device, inline, kernel, splat
+from processing.simd import LANES, Scalar, splat
 from processing.windows import SubBin
 
 TARGET = np.dtype(

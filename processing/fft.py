@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from processing.buffers import Floats, Ints
-from processing.simd import LANES, Vector, device, inline, load, splat, store
+from processing.jit import device, inline
+from processing.simd import LANES, Vector, load, splat, store
 
 POINT_FLOATS = 2 * LANES
 

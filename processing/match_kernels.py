@@ -10,13 +10,12 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from processing.buffers import Complexes, Floats
 from processing.echo_model import Beams, EchoModel, Taps
+from processing.jit import device, inline
 from processing.simd import (
     LANES,
     Scalar,
     cos_sin,
-    device,
     greater_bits,
-    inline,
     largest,
     load,
     splat,

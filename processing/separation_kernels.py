@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from processing.buffers import Complexes
 from processing.echo_model import EchoModel
+from processing.jit import device, inline, merged
 from processing.match_kernels import Folds, Match, MatchScratch, best_match, energy_of, model_vector
-from processing.simd import Scalar, device, inline, merged
+from processing.simd import Scalar
 
 ECHO = np.dtype([("fold", np.int64), ("u", float), ("w", float), ("lead", float)])
 """`lead` is by how much energy the fold beats the runner-up."""

@@ -6,15 +6,14 @@ elements from the start of a contiguous array, and are not bounds-checked.
 """
 
 import operator
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from processing.jit import inline
 
 LANES = 8
 """With 16, a radix-4 butterfly overflows the registers of AVX2, and a range FFT the first cache."""
@@ -24,52 +23,6 @@ Scalar = Any
 
 Vector = Any
 """A value of the vector type. It exists only inside kernels."""
-
-_F = TypeVar("_F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "arcp", "nsz", "reassoc"},
-    # Without the runtime a kernel cannot allocate, and counts no references to its arrays.
-    "_nrt": False,
-}
-
-
-@cache
-def _sources_digest() -> int:
-    folder = Path(__file__).parent
-    names = ("*_kernels.py", "fft.py", "points.py", "simd.py")
-    paths = sorted(path for name in names for path in folder.glob(name))
-    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
-
-
-def kernel(function: _F) -> _F:
-    """Compile a function that Python calls, and cache it on disk."""
-    # Numba watches only the function's own file, and would go on running the old code of a helper
-    # in another. The name of its cache comes from this one.
-    function.__qualname__ += f"_{_sources_digest():08x}"
-    return cast(_F, njit(cache=True, nogil=True, **_OPTIONS)(function))
-
-
-def device(function: _F, forceinline: bool = False) -> _F:
-    """Compile a function that only kernels call."""
-    compiled = njit(no_cpython_wrapper=True, forceinline=forceinline, **_OPTIONS)(function)
-    # Numba would compile a copy for each constant that is passed.
-    resolve = compiled.get_call_template
-    compiled.get_call_template = lambda args, kws: resolve([*map(types.unliteral, args)], kws)
-    return cast(_F, compiled)
-
-
-def inline(function: _F) -> _F:
-    """As `device`, for a function so small that a call would cost more than its work."""
-    return device(function, forceinline=True)
-
-
-def merged(function: _F) -> _F:
-    """As `device`, for a large function with one caller. Numba optimises all that a function calls
-    once more at each level, so merging it into its caller saves seconds of compiling."""
-    return cast(_F, njit(inline="always", **_OPTIONS)(function))
-
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES)

@@ -9,17 +9,8 @@ from typing import NamedTuple
 
 from processing.buffers import Floats, Ints
 from processing.fft import POINT_FLOATS, FftPlan, fft, load_point, root, store_point
-from processing.simd import (
-    LANES,
-    Vector,
-    inline,
-    kernel,
-    load,
-    load_field,
-    splat,
-    store,
-    transpose,
-)
+from processing.jit import inline, kernel
+from processing.simd import LANES, Vector, load, load_field, splat, store, transpose
 
 
 class Source(NamedTuple):
