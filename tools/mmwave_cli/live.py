@@ -4,7 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -81,6 +81,33 @@ def connect(*, no_radar: bool = False, **fields: Any) -> "Connection":
 
     given = {name: value for name, value in fields.items() if value is not None}
     return Connection(start_radar=not no_radar, **given)
+
+
+@dataclass(frozen=True)
+class Link:
+    """The flags that say how to reach the board and the card."""
+
+    no_radar: NoRadarOption = False
+    port: PortOption = None
+    card: CardOption = None
+    host: HostOption = None
+    control_port: ControlPortOption = None
+    data_port: DataPortOption = None
+    card_port: CardPortOption = None
+    baud: BaudOption = None
+    char_delay_ms: Annotated[
+        float, typer.Option("--char-delay-ms", help="A pause after each serial character.")
+    ] = 0
+    timeout: TimeoutOption = None
+
+    def connection(self) -> "Connection":
+        flags = asdict(self)
+        return connect(
+            serial_port=flags.pop("port"),
+            char_delay_s=flags.pop("char_delay_ms") / 1e3,
+            timeout_s=flags.pop("timeout"),
+            **flags,
+        )
 
 
 @contextmanager

@@ -1,7 +1,11 @@
 """Options that several commands share, so that each means the same everywhere."""
 
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,3 +31,24 @@ SkipBytesOption = Annotated[
         "--skip-bytes", help="Bytes of samples before the first frame; if negative, bytes missing."
     ),
 ]
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn each of a command's dataclass parameters into one flag for each of its fields."""
+    parameters = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flags = [p for p in parameters if p.name not in groups]
+    flags += [p.replace(kind=p.KEYWORD_ONLY) for group in fields.values() for p in group.values()]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{field: arguments.pop(field) for field in fields[name]})
+        command(**arguments)
+
+    vars(run)["__signature__"] = inspect.Signature(flags)
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    return run

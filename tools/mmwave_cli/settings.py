@@ -1,9 +1,7 @@
 """The processing flags that commands share, and the processor that they ask for."""
 
 import functools
-import inspect
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -80,24 +78,6 @@ class Choices:
         path = keys.pop("calibration")
         announce_compiling()
         return Processor(radar, Settings(**keys), Calibration.load(path) if path else None)
-
-
-def with_choices(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the flags of `Choices`. It gets them as its keyword argument `choices`."""
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "choices"]
-    shared = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for parameter in inspect.signature(Choices).parameters.values()
-    ]
-
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        choices = Choices(**{flag.name: arguments.pop(flag.name) for flag in shared})
-        command(**arguments, choices=choices)
-
-    vars(run)["__signature__"] = inspect.Signature(own + shared)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
-    return run
 
 
 @functools.cache

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmwave_cli import console, live
-from mmwave_cli.options import BoardOption, FirmwareOption, OverwriteOption, RadarOption
+from mmwave_cli.options import (
+    BoardOption,
+    FirmwareOption,
+    OverwriteOption,
+    RadarOption,
+    with_flag_groups,
+)
 
 if TYPE_CHECKING:
     from mmwave.device import Capture, CaptureStats
@@ -17,6 +23,7 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 
 
+@with_flag_groups
 def run(
     radar: RadarOption,
     output: Annotated[Path, typer.Option("--output", "-o", help="The recording's folder.")],
@@ -26,17 +33,6 @@ def run(
     board: BoardOption = None,
     firmware: FirmwareOption = None,
     sim: live.SimOption = None,
-    no_radar: live.NoRadarOption = False,
-    port: live.PortOption = None,
-    card: live.CardOption = None,
-    host: live.HostOption = None,
-    control_port: live.ControlPortOption = None,
-    data_port: live.DataPortOption = None,
-    card_port: live.CardPortOption = None,
-    baud: live.BaudOption = None,
-    char_delay_ms: Annotated[
-        float, typer.Option("--char-delay-ms", help="A pause after each serial character.")
-    ] = 0,
     packet_delay_us: Annotated[
         float | None,
         typer.Option(
@@ -44,9 +40,10 @@ def run(
             help="The card's pause after each packet, 5 to 500.  [default: from the data rate]",
         ),
     ] = None,
-    timeout: live.TimeoutOption = None,
     experimental: live.ExperimentalOption = False,
     overwrite: OverwriteOption = False,
+    *,
+    link: live.Link,
 ) -> None:
     """Configure the board, and record its samples through a DCA1000.
 
@@ -60,22 +57,11 @@ def run(
     from mmwave_cli.summary import radar_rows
 
     loaded = Radar.load(radar, board=board, firmware=firmware)
-    connection = live.connect(
-        no_radar=no_radar,
-        serial_port=port,
-        card=card,
-        host=host,
-        control_port=control_port,
-        data_port=data_port,
-        card_port=card_port,
-        baud=baud,
-        char_delay_s=char_delay_ms / 1e3,
-        timeout_s=timeout,
-    )
+    connection = link.connection()
     console.say_table(radar_rows(loaded))
     for note in loaded.notes:
         console.say(f"Note: {note}")
-    if radar.lower().endswith(".cfg") and not no_radar:
+    if radar.lower().endswith(".cfg") and not link.no_radar:
         console.say("The board is sent a config made from this file, with streaming on.")
     capture, interrupted = None, False
     try:

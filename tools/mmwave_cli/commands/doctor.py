@@ -3,23 +3,17 @@
 import typer
 
 from mmwave_cli import console, live
-from mmwave_cli.options import BoardOption, FirmwareOption, OptionalRadarOption
+from mmwave_cli.options import BoardOption, FirmwareOption, OptionalRadarOption, with_flag_groups
 
 
+@with_flag_groups
 def run(
     radar: OptionalRadarOption = None,
     board: BoardOption = None,
     firmware: FirmwareOption = None,
-    no_radar: live.NoRadarOption = False,
-    port: live.PortOption = None,
-    card: live.CardOption = None,
-    host: live.HostOption = None,
-    control_port: live.ControlPortOption = None,
-    data_port: live.DataPortOption = None,
-    card_port: live.CardPortOption = None,
-    baud: live.BaudOption = None,
-    timeout: live.TimeoutOption = None,
     experimental: live.ExperimentalOption = False,
+    *,
+    link: live.Link,
 ) -> None:
     """Find what is wrong with a set-up, and print the cure.
 
@@ -35,17 +29,7 @@ def run(
 
     if not radar and (board or firmware):
         raise ConfigError("--board and --firmware describe a radar. Give --radar too.")
-    connection = live.connect(
-        no_radar=no_radar,
-        serial_port=port,
-        card=card,
-        host=host,
-        control_port=control_port,
-        data_port=data_port,
-        card_port=card_port,
-        baud=baud,
-        timeout_s=timeout,
-    )
+    connection = link.connection()
     loaded = Radar.load(radar, board=board, firmware=firmware) if radar else None
     failed = []
     with live.signals_interrupt():

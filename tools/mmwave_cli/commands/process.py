@@ -5,11 +5,17 @@ from typing import Annotated
 
 import typer
 
-from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption, SkipBytesOption
-from mmwave_cli.settings import Choices, with_choices
+from mmwave_cli.options import (
+    BoardOption,
+    OptionalRadarOption,
+    OverwriteOption,
+    SkipBytesOption,
+    with_flag_groups,
+)
+from mmwave_cli.settings import Choices
 
 
-@with_choices
+@with_flag_groups
 def run(
     inputs: Annotated[
         list[Path],

@@ -12,8 +12,9 @@ from mmwave_cli.options import (
     OptionalRadarOption,
     OverwriteOption,
     SkipBytesOption,
+    with_flag_groups,
 )
-from mmwave_cli.settings import Choices, with_choices
+from mmwave_cli.settings import Choices
 
 if TYPE_CHECKING:
     from mmwave import StoredFrames
@@ -27,7 +28,7 @@ _FRAMES = typer.Option(
 )
 
 
-@with_choices
+@with_flag_groups
 def run(
     source: Annotated[
         Path | None,
@@ -62,17 +63,9 @@ def run(
     ] = None,
     sim: live.SimOption = None,
     firmware: FirmwareOption = None,
-    no_radar: live.NoRadarOption = False,
-    port: live.PortOption = None,
-    card: live.CardOption = None,
-    host: live.HostOption = None,
-    control_port: live.ControlPortOption = None,
-    data_port: live.DataPortOption = None,
-    card_port: live.CardPortOption = None,
-    baud: live.BaudOption = None,
-    timeout: live.TimeoutOption = None,
     experimental: live.ExperimentalOption = False,
     *,
+    link: live.Link,
     choices: Choices,
 ) -> None:
     """Show maps and points of a recording, a live radar or the simulator.
@@ -99,22 +92,19 @@ def run(
         _refuse("a file", skip_bytes=skip_bytes)
     else:
         _refuse("--live, --sim or --scene", firmware=firmware)
-    addresses = {"card": card, "host": host, "baud": baud}
-    addresses |= {"control_port": control_port, "data_port": data_port, "card_port": card_port}
     if is_live:
         _refuse("a file or --scene", first_frame=first_frame, micro_doppler=micro_doppler)
     else:
-        _refuse("--live", record=record, no_radar=no_radar, port=port, timeout=timeout)
-        _refuse("--live", experimental=experimental, **addresses)
+        _refuse("--live", record=record, experimental=experimental, **vars(link))
 
     with showing.open_destination(output, overwrite, micro_doppler) as to:
         if is_live:
             loaded = Radar.load(str(radar), board=board, firmware=firmware)
-            link = live.connect(no_radar=no_radar, serial_port=port, timeout_s=timeout, **addresses)
+            connection = link.connection()
             keywords = {"output": record, "overwrite": overwrite, "experimental": experimental}
             stats = showing.show_live(
                 to,
-                lambda count: live.open_live(loaded, link, sim, frames=count, **keywords),
+                lambda count: live.open_live(loaded, connection, sim, frames=count, **keywords),
                 _introduced(choices.processor(loaded)),
                 subframe,
                 frames,
