@@ -36,6 +36,7 @@ class Estimator:
             folds = grid.period
         if not (has_angles or len(model.basis.row)):
             folds = 1
+        self.folds = folds
         self.max_velocity_m_s = radar.extended_max_velocity_m_s * folds / grid.period
         self.has_velocity = grid.fine_bins > 1 or folds > 1
         self._cells = Cells(

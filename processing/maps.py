@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.errors import ConfigError
+from mmwave.waveform.radar import check_subframe
 from processing.buffers import Complexes, Floats
 from processing.detection_kernels import DETECTION, Detections
 from processing.echo_model import build_model
@@ -51,12 +52,11 @@ class Imager:
     """
 
     def __init__(self, processor: Processor, subframe: int = 0) -> None:
-        parts = processor.radar.subframes
-        if not 0 <= subframe < len(parts):
-            raise ConfigError(
-                f"There is no sub-frame {subframe}. Choose from 0 to {len(parts) - 1}."
-            )
-        self.radar, self.settings = radar, settings = parts[subframe], processor.settings
+        check_subframe(processor.radar, subframe)
+        self.radar, self.settings = radar, settings = (
+            processor.radar.subframes[subframe],
+            processor.settings,
+        )
         transform = Transform(radar, settings)
         self.grid = grid = transform.grid
         correction = processor.calibration.correction(radar) if processor.calibration else None
@@ -64,8 +64,7 @@ class Imager:
         self._estimator = estimator = Estimator(transform, model, correction)
 
         self.range_m = np.arange(grid.range_bins) * grid.range_bin_m
-        folds = round(grid.period * estimator.max_velocity_m_s / radar.extended_max_velocity_m_s)
-        self._doppler_bins, velocity_m_s = velocity_axis(grid, folds)
+        self._doppler_bins, velocity_m_s = velocity_axis(grid, estimator.folds)
         self.velocity_m_s = velocity_m_s if estimator.has_velocity else np.zeros(0)
 
         self._code = np.zeros((len(model.gains), grid.period), np.complex64)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.recording.frames import Frame, StoredFrames
 from mmwave.waveform.calibration import Calibration, Correction
-from mmwave.waveform.radar import Radar
+from mmwave.waveform.radar import Radar, check_subframe
 from processing.buffers import Complexes
 from processing.detection import Detector
 from processing.detection_kernels import DETECTION, Detections
@@ -132,10 +132,7 @@ class Processor:
         return self._local.chains
 
     def _transform(self, subframe: int) -> Transform:
-        if not 0 <= subframe < len(self._transforms):
-            raise ConfigError(
-                f"There is no sub-frame {subframe}. Choose from 0 to {len(self._transforms) - 1}."
-            )
+        check_subframe(self.radar, subframe)
         return self._transforms[subframe]
 
     def _as_frame(self, frame: Frame | NDArray[Any]) -> Frame:
@@ -190,7 +187,7 @@ def _notes(chain: _Chain) -> Iterator[str]:
         yield from chain.method.notes
     if not estimator.has_velocity:
         yield "A frame has one chirp per TX, so velocity is left empty."
-    elif estimator.max_velocity_m_s < radar.extended_max_velocity_m_s * 0.999:
+    elif estimator.folds < chain.maps.grid.period:
         cure = "--extend-velocity" if radar.array else "With the board named, --extend-velocity"
         yield (
             f"Velocity folds beyond +-{estimator.max_velocity_m_s:.4g} m/s. {cure} guesses the "

@@ -267,3 +267,11 @@ class Radar:
                 f"A frame would take {self.frame_bytes:,} bytes; the limit is "
                 f"{MAX_FRAME_BYTES:,}. Lower samples or chirps."
             )
+
+
+def check_subframe(radar: Radar, number: int) -> None:
+    """Refuse a number that is not one of the radar's sub-frames."""
+    if not 0 <= number < len(radar.subframes):
+        raise ConfigError(
+            f"There is no sub-frame {number}. Choose from 0 to {len(radar.subframes) - 1}."
+        )

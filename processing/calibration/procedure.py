@@ -12,7 +12,7 @@ from mmwave.recording.frames import Frame
 from mmwave.waveform.calibration import FORMAT_VERSION, Calibration, same_code
 from mmwave.waveform.calibration_tables import CodeTable, Shifter
 from mmwave.waveform.codes import Code
-from mmwave.waveform.radar import Radar
+from mmwave.waveform.radar import Radar, check_subframe
 from processing.calibration import channels as solve
 from processing.calibration import code_search
 from processing.calibration.directions import Aim, Sky
@@ -147,8 +147,7 @@ def _whole_frames(frames: list[Frame], subframe: int | None, remarks: Remarks) -
         subframe = int(np.argmax([len(part.tx) for part in parts]))
         if len(parts) > 1:
             remarks.notes.append(f"Sub-frame {subframe} is used, as none has more TX.")
-    if not 0 <= subframe < len(parts):
-        raise ConfigError(f"There is no sub-frame {subframe}. Choose from 0 to {len(parts) - 1}.")
+    check_subframe(frames[0].radar, subframe)
     whole = [part for frame in frames if (part := frame.subframes[subframe]).is_whole]
     if not whole:
         raise RecordingError(

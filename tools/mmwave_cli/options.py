@@ -33,6 +33,17 @@ SkipBytesOption = Annotated[
 ]
 
 
+def frame_numbers(available: int, first: int, count: int | None) -> range:
+    """The frames that --first-frame and --frames choose."""
+    from mmwave import RecordingError
+
+    if first >= available:
+        raise RecordingError(
+            f"There is no frame {first}. Give --first-frame from 0 to {available - 1}."
+        )
+    return range(available)[first:][:count]
+
+
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each of a command's dataclass parameters into one flag for each of its fields."""
     parameters = inspect.signature(command).parameters.values()

@@ -12,6 +12,7 @@ from mmwave_cli.options import (
     OptionalRadarOption,
     OverwriteOption,
     SkipBytesOption,
+    frame_numbers,
 )
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def run(
     """
     from contextlib import nullcontext
 
-    from mmwave import ConfigError, RecordingError, open_frames
+    from mmwave import ConfigError, open_frames
     from mmwave.recording.checks import diagnose
     from mmwave_cli.exports import atomic_output
     from processing.calibration import calibrate
@@ -86,11 +87,7 @@ def run(
             # The calibration measures the code itself, and more exactly.
             if finding.check != "code":
                 console.warn(finding.message)
-        numbers = range(len(stored))[first_frame : first_frame + frames]
-        if not numbers:
-            raise RecordingError(
-                f"There is no frame {first_frame}. Give --first-frame from 0 to {len(stored) - 1}."
-            )
+        numbers = frame_numbers(len(stored), first_frame, frames)
         calibration = calibrate(
             (stored[number] for number in numbers),
             range_m=range_m,

@@ -12,6 +12,7 @@ from mmwave_cli.options import (
     OptionalRadarOption,
     OverwriteOption,
     SkipBytesOption,
+    frame_numbers,
 )
 
 
@@ -53,11 +54,7 @@ def run(
     for path in [output / name for name in OWN_NAMES] if is_folder else [output]:
         if path.exists() and any(path.samefile(own) for own in capture.files):
             raise MmwaveError(f"{path} is the input, which is never replaced. Choose another name.")
-    indices = range(len(frames))[first:][:count]
-    if not indices:
-        raise MmwaveError(
-            f"There is no frame {first}. Give --first-frame from 0 to {len(frames) - 1}."
-        )
+    indices = frame_numbers(len(frames), first, count)
     parts = frames.radar.subframes
     if is_folder and subframe is not None:
         raise MmwaveError("A recording keeps every sub-frame. Leave out --subframe.")
