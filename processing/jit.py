@@ -1,5 +1,6 @@
 """How kernels are compiled and cached."""
 
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -18,6 +19,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 _LATEST_TRIED_NUMBA = (0, 68)
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from (processing\.[\w.]+|mmwave\.data\.points) import", re.MULTILINE)
 
 
 class _QuickCache(FunctionCache):
@@ -30,18 +33,27 @@ class _QuickCache(FunctionCache):
 
 
 @cache
-def _sources_digest() -> int:
-    folder = Path(__file__).parent
-    names = ("*_kernels.py", "fft.py", "jit.py", "points.py", "simd.py")
-    paths = sorted(path for name in names for path in folder.glob(name))
-    return zlib.crc32(b"".join(path.read_bytes() for path in paths))
+def sources_digest(path: Path, root: Path = _ROOT) -> int:
+    """A checksum of a module and of each one that it imports, at any depth, from `processing`.
+
+    Compiled code holds the constants and the order of the tuple fields that it was built with, so
+    a change to any of these files must refresh it. The points' dtype and flags count too.
+    """
+    sources, waiting = {}, [path]
+    while waiting:
+        path = waiting.pop()
+        if path not in sources:
+            sources[path] = path.read_bytes()
+            names = (name.decode() for name in _IMPORT.findall(sources[path]))
+            waiting += [root.joinpath(*name.split(".")).with_suffix(".py") for name in names]
+    return zlib.crc32(b"".join(sorted(sources.values())))
 
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba watches only the function's own file, and would go on running the old code of a helper
     # in another. The name of its cache comes from this one.
-    function.__qualname__ += f"_{_sources_digest():08x}"
+    function.__qualname__ += f"_{sources_digest(Path(function.__code__.co_filename)):08x}"
     compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
     if version_info.short <= _LATEST_TRIED_NUMBA:
         compiled._cache = _QuickCache(function)
