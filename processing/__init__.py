@@ -6,7 +6,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from processing.points import POINT, Flag
+from mmwave.data.points import POINT, Flag
 from processing.settings import Settings
 from processing.windows import window
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from processing.buffers import Floats
 from processing.grid import Grid
+from processing.kernels.buffers import Floats
 
 
 class Notch:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave.errors import ConfigError
-from processing.buffers import Floats, aligned, as_vectors, whole_vectors
-from processing.detection_kernels import (
+from processing.kernels.buffers import Floats, aligned, as_vectors, whole_vectors
+from processing.kernels.detection import (
     DETECTION,
     Cfar,
     Detections,

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from mmwave.errors import ConfigError
 from mmwave.waveform.calibration import Correction
 from mmwave.waveform.radar import Radar
-from processing.buffers import Complexes, Floats, Ints, as_vectors, whole_vectors
 from processing.grid import Grid
-from processing.simd import LANES
+from processing.kernels.buffers import Complexes, Floats, Ints, as_vectors, whole_vectors
+from processing.kernels.simd import LANES
 
 _POINTS_PER_BEAM = 5
 _MAX_TABLE = 2**26

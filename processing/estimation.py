@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from mmwave.data.points import POINT, Flag, Points
 from mmwave.waveform.calibration import Correction
-from processing.buffers import Complexes, aligned
-from processing.detection_kernels import Detections
 from processing.echo_model import EchoModel
-from processing.estimation_kernels import TARGET, Cells, Scales, Targets, find_targets, make_points
 from processing.grid import FEW_FINE_BINS
-from processing.match_kernels import MatchScratch
-from processing.points import POINT, Flag, Points
-from processing.separation_kernels import ECHO, Fit
-from processing.simd import LANES
+from processing.kernels.buffers import Complexes, aligned
+from processing.kernels.detection import Detections
+from processing.kernels.estimation import TARGET, Cells, Scales, Targets, find_targets, make_points
+from processing.kernels.match import MatchScratch
+from processing.kernels.separation import ECHO, Fit
+from processing.kernels.simd import LANES
 from processing.transform import RangeDoppler, Transform
 
 _UNCALIBRATED_ERROR = 0.08

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mmwave.errors import ConfigError
 from mmwave.waveform.radar import Radar
-from processing.fft import fast_size
+from processing.kernels.fft import fast_size
 from processing.settings import Settings
 from processing.windows import Axis
 

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from mmwave.errors import ConfigError
 from mmwave.waveform.radar import check_subframe
-from processing.buffers import Complexes, Floats
-from processing.detection_kernels import DETECTION, Detections
 from processing.echo_model import build_model
 from processing.estimation import Estimator
-from processing.estimation_kernels import Targets
 from processing.grid import Grid
+from processing.kernels.buffers import Complexes, Floats
+from processing.kernels.detection import DETECTION, Detections
+from processing.kernels.estimation import Targets
 from processing.processor import Processor
 from processing.transform import RangeDoppler, Transform
 

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.data.frames import Frame, StoredFrames
+from mmwave.data.points import Points
 from mmwave.errors import ConfigError, RecordingError
-from mmwave.recording.frames import Frame, StoredFrames
 from mmwave.waveform.calibration import Calibration, Correction
 from mmwave.waveform.radar import Radar, check_subframe
-from processing.buffers import Complexes
 from processing.detection import Detector
-from processing.detection_kernels import DETECTION, Detections
 from processing.echo_model import EchoModel, build_model
 from processing.estimation import Estimator
+from processing.kernels.buffers import Complexes
+from processing.kernels.detection import DETECTION, Detections
 from processing.methods import Method, build_method
-from processing.points import Points
 from processing.settings import Settings
 from processing.transform import RangeDoppler, Transform, range_profiles
 

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.data.frames import Frame
+from mmwave.data.layout import word_index
 from mmwave.errors import ConfigError, RecordingError
-from mmwave.recording.frames import Frame
-from mmwave.recording.layout import word_index
 from mmwave.waveform.radar import Radar
-from processing.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
 from processing.clutter import Notch
-from processing.fft import POINT_FLOATS, plan_fft
 from processing.grid import plan_grid
+from processing.kernels.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
+from processing.kernels.fft import POINT_FLOATS, plan_fft
+from processing.kernels.simd import LANES
+from processing.kernels.transform import Plan, Scratch, Source, doppler_pass, range_pass
 from processing.settings import Settings
-from processing.simd import LANES
-from processing.transform_kernels import Plan, Scratch, Source, doppler_pass, range_pass
 
 
 class Transform:

@@ -1,7 +1,7 @@
 """From a scene to ADC words, and the emulated board and card."""
 
-from sim_backend.bench import Bench, emulate
-from sim_backend.faults import Faults, Quirks
+from sim_backend.emulator.bench import Bench, emulate
+from sim_backend.emulator.faults import Faults, Quirks
 from sim_backend.scene import Hardware, Scene, Target
 from sim_backend.simulator import Simulator
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pytest
 
-from sim_backend.bench import Bench, emulate
+from sim_backend.emulator.bench import Bench, emulate
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
+from mmwave.data.frames import Frame, StoredFrames
+from mmwave.data.layout import word_index
 from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.recording.frames import Frame, StoredFrames
-from mmwave.recording.layout import word_index
 from mmwave.waveform.radar import Radar
 from sim_backend import portable
 from sim_backend.echoes import Echoes

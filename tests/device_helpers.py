@@ -16,9 +16,10 @@ import numpy as np
 import pytest
 
 from helpers import make_radar
-from mmwave.device import Connection, receiver, worker
+from mmwave.device import Connection
+from mmwave.device.dca1000 import receiver, worker
 from sim_backend import Scene, Simulator
-from sim_backend.card import free_ports
+from sim_backend.emulator.card import free_ports
 
 PAYLOAD = 1456
 PATIENCE_S = 60

@@ -11,11 +11,11 @@ from queue import Empty, SimpleQueue
 
 import numpy as np
 
-from mmwave.device import identity
-from mmwave.device.board import SerialBoard
-from mmwave.device.card import Card
+from mmwave.data.frames import Frame, FrameSource
+from mmwave.data.loss import lost_chirps, merged
 from mmwave.device.connection import Connection
-from mmwave.device.endings import (
+from mmwave.device.dca1000.card import Card
+from mmwave.device.dca1000.endings import (
     OVERFLOW,
     Ending,
     explain_silence,
@@ -23,14 +23,14 @@ from mmwave.device.endings import (
     overflow_text,
     skip_text,
 )
-from mmwave.device.messages import CaptureStats, Listen, Signal, Stop
+from mmwave.device.dca1000.messages import CaptureStats, Listen, Signal, Stop
+from mmwave.device.dca1000.protocol import Status
+from mmwave.device.dca1000.reassembly import RawFrame
+from mmwave.device.dca1000.receiver import Receiver
 from mmwave.device.planning import plan_job
-from mmwave.device.protocol import Status
-from mmwave.device.reassembly import RawFrame
-from mmwave.device.receiver import Receiver
+from mmwave.device.radio import identity
+from mmwave.device.radio.serial_cli import SerialBoard
 from mmwave.errors import DeviceError, MmwaveError, MmwaveWarning
-from mmwave.recording.frames import Frame, FrameSource
-from mmwave.recording.loss import lost_chirps, merged
 from mmwave.waveform.radar import Radar
 
 _POLL_S = 0.05

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from mmwave.device import identity, protocol
 from mmwave.device.capture import Capture
-from mmwave.device.card import Card
 from mmwave.device.connection import Connection, bind_udp
-from mmwave.device.datagrams import buffer_advice, enlarge_buffer
+from mmwave.device.dca1000 import protocol
+from mmwave.device.dca1000.card import Card
+from mmwave.device.dca1000.datagrams import buffer_advice, enlarge_buffer
 from mmwave.device.planning import require_recordable
+from mmwave.device.radio import identity
 from mmwave.errors import DeviceError, MmwaveError, MmwaveWarning
 from mmwave.waveform.radar import Radar
 

@@ -3,9 +3,10 @@
 import warnings
 from pathlib import Path
 
-from mmwave.device import identity, protocol
 from mmwave.device.connection import Connection
-from mmwave.device.messages import Job
+from mmwave.device.dca1000 import protocol
+from mmwave.device.dca1000.messages import Job
+from mmwave.device.radio import identity
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.waveform.radar import Radar
 

@@ -11,13 +11,13 @@ from statistics import mode
 from typing import Any
 
 from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.firmware import ddm
+from mmwave.firmware import ddm_demo
+from mmwave.firmware.chip_needs import chip_limits, required_board
+from mmwave.firmware.design_search import Wishes, search
 from mmwave.firmware.program import studio_values
 from mmwave.firmware.routes import plan
-from mmwave.firmware.wishes import Wishes, search
+from mmwave.waveform.beamspace.patterns import sector_sin
 from mmwave.waveform.boards import Board, find_board, find_firmware
-from mmwave.waveform.demands import chip_limits, required_board
-from mmwave.waveform.patterns import sector_sin
 from mmwave.waveform.radar import Radar
 
 _WORDS = {
@@ -92,7 +92,7 @@ def _codes(
             table: dict[str, Any] = {"scheme": name, "tx": numbers}
             if name == "ddma":
                 exact = 1 << len(numbers).bit_length()
-                counts = dict.fromkeys([exact, ddm.demo_bands(len(numbers)) or exact])
+                counts = dict.fromkeys([exact, ddm_demo.demo_bands(len(numbers)) or exact])
                 yield from (table | {"bands": bands} for bands in counts)
             elif name.startswith("tb-"):
                 yield table | {"sector_deg": list(sector or ())}

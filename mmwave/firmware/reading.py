@@ -4,12 +4,12 @@ import re
 from os import PathLike
 
 from mmwave.errors import ConfigError
-from mmwave.firmware.cfg_reader import parse_cfg
-from mmwave.firmware.json_reader import parse_json
-from mmwave.firmware.labels import Labels, read_labels
-from mmwave.firmware.log_reader import API_LINE, parse_log
-from mmwave.firmware.playback import to_radar
-from mmwave.firmware.xml_reader import parse_xml
+from mmwave.firmware.formats.cfg.reader import parse_cfg
+from mmwave.firmware.formats.labels import Labels, read_labels
+from mmwave.firmware.formats.studio.json_reader import parse_json
+from mmwave.firmware.formats.studio.log_reader import API_LINE, parse_log
+from mmwave.firmware.formats.studio.xml_reader import parse_xml
+from mmwave.firmware.to_radar import to_radar
 from mmwave.text import read_text
 from mmwave.waveform.boards import find_board, find_firmware
 from mmwave.waveform.radar import Radar

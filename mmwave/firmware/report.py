@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.errors import MmwaveWarning
+from mmwave.firmware.chip_needs import required_board
+from mmwave.firmware.limits import Finding
 from mmwave.firmware.routes import firmware_of, plan
-from mmwave.waveform.demands import required_board
-from mmwave.waveform.limits import Finding
 from mmwave.waveform.radar import Radar
 from mmwave.waveform.radar_file import radar_to_dict
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from firmware_configs import read_data
-from mmwave.firmware import ddm
+from mmwave.firmware import ddm_demo
+from mmwave.firmware.chip_needs import chip_limits, phases_vary, required_board
+from mmwave.firmware.from_radar import PhaseCarrier, build_program
+from mmwave.firmware.limits import Finding, check_limits
 from mmwave.firmware.program import PHASE_STEPS, Program
-from mmwave.firmware.programming import PhaseCarrier, build_program
 from mmwave.waveform.boards import build_adc, firmware_names
-from mmwave.waveform.demands import chip_limits, phases_vary, required_board
-from mmwave.waveform.limits import Finding, check_limits
 from mmwave.waveform.radar import Radar
 
 ADVANCED_CHIRPS = "advanced chirps"
@@ -203,12 +203,12 @@ def _sdk4_ddm(request: _Request) -> Route:
     route = request.route("its own DDMA code", "firmware")
     device, blocks = route.program.devices[0], route.program.blocks
     if (
-        ddm.demo_order(radar.tx, radar.chip_phase_codes.tolist())
+        ddm_demo.demo_order(radar.tx, radar.chip_phase_codes.tolist())
         and [block.count for block in blocks] == [radar.code.period]
         and len(device.profiles) == len(set(device.slots.values())) == 1
     ):
         return route
-    count, bands = len(radar.tx), ddm.demo_bands(len(radar.tx))
+    count, bands = len(radar.tx), ddm_demo.demo_bands(len(radar.tx))
     if bands is None:
         return _advanced_chirps(request, " The demo's own code needs two TX or more.")
     return _advanced_chirps(

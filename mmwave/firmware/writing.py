@@ -4,14 +4,14 @@ import warnings
 
 from firmware_configs import read_data
 from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.firmware.c_writer import c_header
-from mmwave.firmware.cfg_writer import serial_commands
-from mmwave.firmware.json_writer import mmwave_json
-from mmwave.firmware.labels import label_lines
-from mmwave.firmware.lua_writer import lua_script
+from mmwave.firmware.chip_needs import chip_limits, required_board
+from mmwave.firmware.formats.cfg.writer import serial_commands
+from mmwave.firmware.formats.labels import label_lines
+from mmwave.firmware.formats.mmwavelink.c_writer import c_header
+from mmwave.firmware.formats.studio.json_writer import mmwave_json
+from mmwave.firmware.formats.studio.lua_writer import lua_script
+from mmwave.firmware.limits import raise_errors
 from mmwave.firmware.routes import Route, firmware_of, plan
-from mmwave.waveform.demands import chip_limits, required_board
-from mmwave.waveform.limits import raise_errors
 from mmwave.waveform.radar import Radar
 
 

@@ -1,9 +1,9 @@
 """Byte layouts, readers and the writer."""
 
-from mmwave.recording.checks import check_samples
-from mmwave.recording.frames import Frame, FrameSource, StoredFrames
+from mmwave.data.frames import Frame, FrameSource, StoredFrames
+from mmwave.recording.checks.samples import check_samples
+from mmwave.recording.checks.survey import check_clipping
 from mmwave.recording.opening import open_frames
-from mmwave.recording.survey import check_clipping
 from mmwave.recording.writer import RecordingWriter
 
 __all__ = [

@@ -4,11 +4,11 @@ import warnings
 from os import PathLike
 from typing import TypeVar, overload
 
+from mmwave.data.frames import FrameSource, StoredFrames
 from mmwave.errors import MmwaveWarning, RecordingError
-from mmwave.recording.capture import Capture, RadarSource, describe_frame, load_capture
-from mmwave.recording.checks import diagnose_stream
-from mmwave.recording.cubes import CubeFrames
-from mmwave.recording.frames import FrameSource, StoredFrames
+from mmwave.recording.checks.samples import diagnose_stream
+from mmwave.recording.discovery import Capture, RadarSource, describe_frame, load_capture
+from mmwave.recording.formats.cubes import CubeFrames
 from mmwave.recording.stream_frames import StreamFrames
 from mmwave.recording.streams import PAYLOAD_BYTES, Stream
 from mmwave.waveform.radar import Radar

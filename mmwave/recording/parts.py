@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from mmwave.errors import MmwaveWarning, RecordingError
-from mmwave.recording.cascade import CASCADE_NAME
+from mmwave.recording.formats.cascade import CASCADE_NAME
 from mmwave.recording.streams import PAYLOAD_BYTES
 
 CAPTURE_SUFFIXES = (".bin", ".pcap", ".pcapng", ".npy")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave.recording.frames import Frame, StoredFrames
-from mmwave.recording.loss import Ranges, lost_chirps, merged, within
+from mmwave.data.frames import Frame, StoredFrames
+from mmwave.data.loss import Ranges, lost_chirps, merged, within
 from mmwave.recording.streams import SHORTEST_GAP_BYTES, Stream
 from mmwave.waveform.radar import Radar
 

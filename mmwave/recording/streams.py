@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.data.loss import Ranges, merged, runs_of
 from mmwave.errors import RecordingError
-from mmwave.recording.loss import Ranges, merged, runs_of
 
 Bytes = NDArray[np.uint8]
 

@@ -10,8 +10,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from mmwave.data.loss import merged
 from mmwave.errors import RecordingError
-from mmwave.recording.loss import merged
 from mmwave.recording.manifest import (
     DATA_NAME,
     FORMAT_VERSION,

@@ -8,7 +8,7 @@ from mmwave.errors import ConfigError
 
 @dataclass(frozen=True)
 class Adc:
-    """Sample format and word order (TI SWRA581B). `mmwave.recording.layout` applies it.
+    """Sample format and word order (TI SWRA581B). `mmwave.data.layout` applies it.
 
     With `lanes` = L, each L consecutive complex samples are stored as their L first components,
     then their L second ones. "Consecutive" runs [sample][rx] if `interleaved`, else [rx][sample].

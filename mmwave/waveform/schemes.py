@@ -10,12 +10,13 @@ from pydantic import Field
 
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.tables import AnyCase, Number, Table, Whole, suggest, validate
-from mmwave.waveform import beams, binary_codes, codes, fast_time
+from mmwave.waveform import binary_codes, codes
 from mmwave.waveform.array import Positions
-from mmwave.waveform.beam_report import aimed_sector, assess_code
+from mmwave.waveform.beamspace import beams, fast_time
+from mmwave.waveform.beamspace.patterns import sector_sin
+from mmwave.waveform.beamspace.report import aimed_sector, assess_code
 from mmwave.waveform.chirp import tidy
 from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS, Code
-from mmwave.waveform.patterns import sector_sin
 
 _Sine = Annotated[Number, Field(ge=-1, le=1)]
 

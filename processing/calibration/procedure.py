@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mmwave.data.frames import Frame
 from mmwave.errors import ConfigError, MmwaveWarning, RecordingError
-from mmwave.recording.frames import Frame
 from mmwave.waveform.calibration import FORMAT_VERSION, Calibration, same_code
 from mmwave.waveform.calibration_tables import CodeTable, Shifter
 from mmwave.waveform.codes import Code

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.data.frames import Frame
 from mmwave.errors import RecordingError
-from mmwave.recording.frames import Frame
 from mmwave.waveform.radar import Radar
 from processing.calibration.remarks import Remarks
 from processing.windows import Axis, window

@@ -12,7 +12,7 @@ from processing.methods.pulses import PulseSelection, select_pulses
 if TYPE_CHECKING:
     from processing.detection import Detector
     from processing.estimation import Estimator
-    from processing.estimation_kernels import Targets
+    from processing.kernels.estimation import Targets
     from processing.transform import RangeDoppler, Transform
 
 __all__ = ["Angles", "PulseSelection", "binary_map", "estimate_angles", "select_pulses"]

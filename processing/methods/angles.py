@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from mmwave.errors import ConfigError
 from mmwave.tables import suggest
-from mmwave.waveform.patterns import Complexes, Floats, sector_sin, sin_grid, steering, width
+from mmwave.waveform.beamspace.patterns import (
+    Complexes,
+    Floats,
+    sector_sin,
+    sin_grid,
+    steering,
+    width,
+)
 from processing.methods.search import Aperture, Direction, fit_in_turn, gain_beside
 from processing.methods.subspace import MIN_LINE, covariance_of, find_line, spectrum
 from processing.settings import ANGLE_METHODS

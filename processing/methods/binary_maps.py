@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from processing.buffers import Floats
+    from processing.kernels.buffers import Floats
     from processing.transform import RangeDoppler, Transform
 
 _CELLS_PER_BAND = 16

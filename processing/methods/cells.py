@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave.errors import ConfigError
+from mmwave.waveform.beamspace.patterns import Complexes, steering
 from mmwave.waveform.calibration import Correction
-from mmwave.waveform.patterns import Complexes, steering
 from mmwave.waveform.radar import Radar
 from processing.grid import Grid
 

@@ -11,19 +11,19 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.data.points import Flag
 from mmwave.errors import ConfigError
-from mmwave.waveform.patterns import Complexes, Floats, width
-from processing.buffers import as_vectors
+from mmwave.waveform.beamspace.patterns import Complexes, Floats, width
 from processing.detection import CellFinder, Detector
-from processing.detection_kernels import Detections
 from processing.estimation import Estimator
-from processing.estimation_kernels import Targets
+from processing.kernels.buffers import as_vectors
+from processing.kernels.detection import Detections
+from processing.kernels.estimation import Targets
 from processing.methods.cells import CellModel
 from processing.methods.pulses import choose_pulses
 from processing.methods.search import Aperture, Score, gain_beside
 from processing.methods.sequence import SequenceDetector, Values
 from processing.methods.subspace import MIN_LINE, Line, find_line
-from processing.points import Flag
 from processing.settings import Settings
 from processing.transform import RangeDoppler, Transform
 

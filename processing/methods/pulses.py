@@ -8,8 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmwave.errors import ConfigError
-from mmwave.waveform.beams import taylor_taper
-from mmwave.waveform.patterns import Complexes, Floats, sector_sin, sin_grid, steering, width
+from mmwave.waveform.beamspace.beams import taylor_taper
+from mmwave.waveform.beamspace.patterns import (
+    Complexes,
+    Floats,
+    sector_sin,
+    sin_grid,
+    steering,
+    width,
+)
 from mmwave.waveform.radar import Radar
 from processing.settings import Settings
 

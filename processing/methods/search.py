@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mmwave.errors import ConfigError
-from mmwave.waveform.patterns import Complexes, Floats, Span, steering, width
+from mmwave.waveform.beamspace.patterns import Complexes, Floats, Span, steering, width
 
 Direction = tuple[float, float]
 Score = Callable[[Complexes], Floats]

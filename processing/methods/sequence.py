@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.data.points import Flag
 from mmwave.errors import ConfigError
-from processing.buffers import Floats
 from processing.detection import Detector
-from processing.detection_kernels import DETECTION, Detections
 from processing.echo_model import EchoModel
-from processing.estimation_kernels import TARGET, Targets
 from processing.grid import FEW_FINE_BINS
-from processing.match_kernels import DOUBT
+from processing.kernels.buffers import Floats
+from processing.kernels.detection import DETECTION, Detections
+from processing.kernels.estimation import TARGET, Targets
+from processing.kernels.match import DOUBT
 from processing.methods.binary_maps import NoiseLevel, local_maxima
 from processing.methods.cells import CellModel
 from processing.methods.search import Aperture, gain_beside
-from processing.points import Flag
 from processing.transform import Transform
 from processing.windows import SubBin
 

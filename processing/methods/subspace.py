@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave.waveform.patterns import Complexes, Floats
+from mmwave.waveform.beamspace.patterns import Complexes, Floats
 from processing.methods.search import Aperture, Score
 
 MIN_LINE = 3

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import numpy_chain
-from accuracy import false_alarm_ratios
+from benchmarks.accuracy.ddma import false_alarm_ratios
+from benchmarks.trials import scattered, score
 from helpers import make_radar
 from mmwave import ConfigError
 from processing import Processor, Settings, cfar
 from processing.settings import CFAR_METHODS
 from processing.thresholds import threshold_factor
 from processing.windows import WINDOWS
-from trials import scattered, score
 
 RECT = {"range_window": "rect", "doppler_window": "rect"}
 

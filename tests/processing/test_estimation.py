@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import numpy_chain
-from accuracy import bound_ratios, ddma_radars
+from benchmarks.accuracy.ddma import bound_ratios, ddma_radars
+from benchmarks.trials import colliding, scattered, scenes, score, target_at
 from helpers import line_array, make_radar
 from processing import Flag, Processor, Settings
 from sim_backend import Scene, Simulator
-from trials import colliding, scattered, scenes, score, target_at
 
 DDMA = ddma_radars(chirps=192, samples=128)
 SIX_BANDS = {"scheme": "ddma", "bands": 6}

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave import Frame, Radar
+from mmwave.data.points import Points
 from processing import Processor
-from processing.points import Points
 from sim_backend import Scene, Simulator
 
 Target = dict[str, float]

@@ -6,18 +6,18 @@ from pathlib import Path
 
 from firmware_configs import preset_paths
 from mmwave import MmwaveError, Radar, RecordingError, StoredFrames
-from mmwave.recording.capture import CONFIG_SUFFIXES, Capture, load_capture
-from mmwave.recording.checks import Diagnosis, diagnose, diagnose_stream
-from mmwave.recording.cubes import map_array
-from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
-from mmwave.recording.opening import frames_of
-from mmwave.recording.parts import captures_in
-from mmwave.recording.suggestions import (
+from mmwave.recording.checks.guess_config import (
     Suggestion,
     suggest_settings,
     suggestions_of_hsi,
 )
-from mmwave.recording.survey import SURVEY_BYTES, Survey, clipping_warnings, spread, survey
+from mmwave.recording.checks.samples import Diagnosis, diagnose, diagnose_stream
+from mmwave.recording.checks.survey import SURVEY_BYTES, Survey, clipping_warnings, spread, survey
+from mmwave.recording.discovery import CONFIG_SUFFIXES, Capture, load_capture
+from mmwave.recording.formats.cubes import map_array
+from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
+from mmwave.recording.opening import frames_of
+from mmwave.recording.parts import captures_in
 from mmwave_cli import console
 
 

@@ -4,9 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 from mmwave import Radar
-from mmwave.recording.findings import toml_settings
-from mmwave.recording.survey import Survey
-from mmwave.waveform.limits import check_limits
+from mmwave.firmware.limits import check_limits
+from mmwave.recording.checks.findings import toml_settings
+from mmwave.recording.checks.survey import Survey
 from mmwave.waveform.radar_file import radar_to_dict
 from mmwave_cli import console
 from mmwave_cli.inspection import Inspection

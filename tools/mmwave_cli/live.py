@@ -150,7 +150,7 @@ def _emulated(radar: "Radar", asked: "Connection", sim: "Path | Scene") -> Itera
     from mmwave import ConfigError
     from mmwave.device import Connection
     from sim_backend import Scene
-    from sim_backend.bench import emulate
+    from sim_backend.emulator.bench import emulate
 
     factory = Connection()
     for field, option in _ADDRESSES.items():

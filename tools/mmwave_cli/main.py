@@ -13,15 +13,15 @@ import typer
 from mmwave_cli import console
 from mmwave_cli.usage import Command
 
-COMMANDS = (
+_MODULES = (
     "demo",
-    "presets",
-    "design",
-    "config",
-    "capture",
-    "doctor",
-    "eeprom",
-    "emulate",
+    "radars.presets",
+    "radars.design",
+    "radars.config",
+    "hardware.capture",
+    "hardware.doctor",
+    "hardware.eeprom",
+    "hardware.emulate",
     "simulate",
     "process",
     "inspect",
@@ -30,6 +30,8 @@ COMMANDS = (
     "convert",
     "reproduce",
 )
+COMMANDS = {module.rpartition(".")[2]: module for module in _MODULES}
+"""Each command's name, and its module in `mmwave_cli.commands`."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,8 +62,8 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    for name in COMMANDS:
-        app.command(name, cls=Command)(import_module(f"mmwave_cli.commands.{name}").run)
+    for name, module in COMMANDS.items():
+        app.command(name, cls=Command)(import_module(f"mmwave_cli.commands.{module}").run)
     return app
 
 

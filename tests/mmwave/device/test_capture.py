@@ -27,8 +27,9 @@ from device_helpers import (
     wait_until,
 )
 from mmwave import ConfigError, DeviceError, MmwaveWarning, Radar, RecordingError, open_frames
-from mmwave.device import Capture, card, record, recorder, worker
+from mmwave.device import Capture, record
 from mmwave.device.connection import bind_udp
+from mmwave.device.dca1000 import card, recorder, worker
 from mmwave.recording import RecordingWriter
 from sim_backend import Faults, Quirks
 

@@ -7,7 +7,8 @@ import pytest
 
 from device_helpers import SCENE, small_radar
 from mmwave import DeviceError, Radar, open_frames
-from mmwave.device import Capture, Card, Connection, diagnose, identity, record
+from mmwave.device import Capture, Card, Connection, diagnose, record
+from mmwave.device.radio import identity
 
 
 @pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.hardware)])

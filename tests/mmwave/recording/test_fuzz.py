@@ -24,8 +24,8 @@ from capture_helpers import (
 from helpers import make_radar
 from mmwave import MmwaveError, open_frames
 from mmwave.recording import check_samples
+from mmwave.recording.checks.guess_config import suggest_settings
 from mmwave.recording.streams import MemoryStream
-from mmwave.recording.suggestions import suggest_settings
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::mmwave.MmwaveWarning")
 

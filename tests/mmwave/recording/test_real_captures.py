@@ -9,10 +9,10 @@ import pytest
 from capture_helpers import OWN_CONFIGS, RAW_CAPTURES, REAL_FILES, real_capture, saved
 from mmwave import RecordingError, open_frames
 from mmwave.recording import check_clipping, check_samples
-from mmwave.recording.capture import load_capture
-from mmwave.recording.checks import diagnose_stream
-from mmwave.recording.findings import corrected
-from mmwave.recording.suggestions import suggest_settings
+from mmwave.recording.checks.findings import corrected
+from mmwave.recording.checks.guess_config import suggest_settings
+from mmwave.recording.checks.samples import diagnose_stream
+from mmwave.recording.discovery import load_capture
 from processing import Processor
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,7 +8,7 @@ import pytest
 from beamspace_helpers import radar_and_warnings, radar_on
 from helpers import make_radar, radar_tables
 from mmwave import ConfigError, Radar
-from mmwave.waveform import beams, fast_time
+from mmwave.waveform.beamspace import beams, fast_time
 from mmwave.waveform.schemes import SCHEMES
 
 EXAMPLES = [

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration_trials import record, reflector, small_radar, unit
+from benchmarks.accuracy.calibration import record, reflector, small_radar, unit
 from helpers import make_radar
 from mmwave import ConfigError, Frame, MmwaveWarning, RecordingError
 from processing.calibration import calibrate

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from calibration_trials import (
+from benchmarks.accuracy.calibration import (
     REFLECTOR_M,
     SCHEMES,
     calibrate_at,

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from calibration_trials import (
+from benchmarks.accuracy.calibration import (
     calibrate_at,
     errors_elsewhere,
     record,

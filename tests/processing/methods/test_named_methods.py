@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import detectors
 from beamspace_helpers import radar_and_warnings, radar_on
+from benchmarks.accuracy import detectors
+from benchmarks.trials import target_at
 from capture_helpers import real_capture
 from helpers import line_array, make_radar
 from mmwave import ConfigError, open_frames
@@ -14,7 +15,6 @@ from mmwave.waveform.calibration import Correction
 from processing import Flag, Processor, Settings
 from processing.methods import select_pulses
 from sim_backend import Scene, Simulator
-from trials import target_at
 
 ANGLES = ["beamforming", "esprit", "music", "capon"]
 PAPER = radar_on("paper", "ddma", bands=16)

@@ -8,11 +8,11 @@ import sys
 import psutil
 import pytest
 
+from benchmarks.trials import scattered, scenes
 from helpers import make_radar
 from mmwave.recording import RecordingWriter
 from mmwave_cli.batch import cluster
 from mmwave_cli.batch.parts import Parts
-from trials import scattered, scenes
 
 RADAR = make_radar()
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mmwave import MmwaveError, MmwaveWarning, StoredFrames
+from mmwave.export import import_extra
 from mmwave_cli import console
 from mmwave_cli.batch.job import Job, Selection
 from mmwave_cli.batch.parts import Part, Parts
-from mmwave_cli.exports import import_extra
 from processing import Processor
 
 _CONNECT_S = 10

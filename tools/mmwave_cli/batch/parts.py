@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave import StoredFrames
+from mmwave.data.points import Points
+from mmwave.export import atomic_output
 from mmwave_cli.batch.job import Job
-from mmwave_cli.exports import atomic_output
-from processing.points import Points
 
 Part = tuple[Points, NDArray[np.int64]]
 """The points of a range of frames, and the numbers of those frames that lost data."""

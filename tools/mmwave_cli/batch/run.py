@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mmwave import ConfigError, StoredFrames, open_frames
+from mmwave.data.points import Flag, Points
+from mmwave.export import atomic_output, open_points
 from mmwave.recording import check_clipping
-from mmwave.recording.checks import diagnose
+from mmwave.recording.checks.samples import diagnose
 from mmwave_cli import console
 from mmwave_cli.batch.job import Job, Selection, select_frames
 from mmwave_cli.batch.outputs import rehearse
 from mmwave_cli.batch.parts import Parts
 from mmwave_cli.batch.tally import Tally
-from mmwave_cli.exports import atomic_output, open_points
 from mmwave_cli.settings import Choices
 from mmwave_cli.summary import radar_rows
 from processing import Processor
-from processing.points import Flag, Points
 
 _THREAD_FRAME_BYTES = 2**28
 """Threads are by default so few that together they work on this much of frames."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mmwave.data.points import POINT, Flag, Points, flag_names
 from mmwave_cli import console
-from processing.points import POINT, Flag, Points, flag_names
 
 _SHOWN = 8
 _COLUMNS = {"range_m": 3, "velocity_m_s": 2, "azimuth_deg": 1, "elevation_deg": 1, "snr_db": 1}

@@ -67,8 +67,8 @@ def run(
     from contextlib import nullcontext
 
     from mmwave import ConfigError, open_frames
-    from mmwave.recording.checks import diagnose
-    from mmwave_cli.exports import atomic_output
+    from mmwave.export import atomic_output
+    from mmwave.recording.checks.samples import diagnose
     from processing.calibration import calibrate
 
     if output and output.suffix.lower() != ".toml":

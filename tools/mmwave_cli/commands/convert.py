@@ -41,12 +41,12 @@ def run(
       mmwave convert adc_data_Raw_0.bin --radar profile.cfg --board awr1843boost -o run-02
     """
     from mmwave import MmwaveError
+    from mmwave.export.cubes import write_cubes
+    from mmwave.export.recordings import write_recording
     from mmwave.recording import check_samples
-    from mmwave.recording.capture import load_capture
+    from mmwave.recording.discovery import load_capture
     from mmwave.recording.opening import frames_of
     from mmwave.recording.writer import OWN_NAMES
-    from mmwave_cli.exports.cubes import write_cubes
-    from mmwave_cli.exports.recordings import write_recording
 
     capture = load_capture(source, radar, board, skip_bytes)
     frames = frames_of(capture)

@@ -36,8 +36,8 @@ def run(
     import json
 
     from mmwave import MmwaveError
-    from mmwave.recording.findings import corrected
-    from mmwave_cli.exports.output import atomic_output
+    from mmwave.export.output import atomic_output
+    from mmwave.recording.checks.findings import corrected
     from mmwave_cli.inspection import inspect_input
     from mmwave_cli.inspection_report import as_keys, print_report
 

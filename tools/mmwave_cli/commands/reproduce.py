@@ -34,8 +34,8 @@ def run(
       mmwave reproduce example-2 beam-scan --quick
     """
     from mmwave.errors import MmwaveError
+    from mmwave.export import atomic_output
     from mmwave.tables import suggest
-    from mmwave_cli.exports import atomic_output
     from mmwave_cli.paper import reproduce
     from mmwave_cli.settings import announce_compiling
 

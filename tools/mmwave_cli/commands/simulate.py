@@ -27,7 +27,7 @@ def run(
     """
     from mmwave import Radar, RecordingError
     from mmwave.recording import RecordingWriter
-    from mmwave.recording.fitting import clipped_values
+    from mmwave.recording.checks.layout_fit import clipped_values
     from mmwave_cli.summary import radar_rows
     from sim_backend import Scene, Simulator
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from mmwave import Frame, MmwaveWarning, Radar, open_frames
 from mmwave.device import record
+from mmwave.export import atomic_output, open_points
 from mmwave.firmware import config_files, config_report
 from mmwave_cli import console, reports
 from mmwave_cli.demo import truth
 from mmwave_cli.demo.comparison import draw_comparison
 from mmwave_cli.demo.radars import SCHEMES, demo_radar
-from mmwave_cli.exports import atomic_output, open_points
 from mmwave_cli.summary import describe_code
 from processing import Processor
 from sim_backend import Scene, emulate

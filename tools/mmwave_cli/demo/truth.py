@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from mmwave import Radar
-from processing.points import Points
+from mmwave.data.points import Points
 from sim_backend import Scene, Target
 
 AZIMUTH_TOLERANCE_DEG = 3.0

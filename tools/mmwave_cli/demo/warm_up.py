@@ -10,9 +10,9 @@ import numpy as np
 from mmwave import Frame
 from mmwave_cli.demo.radars import demo_radar
 from processing import Processor, RangeDoppler, Settings
-from processing.detection_kernels import DETECTION
 from processing.echo_model import build_model
 from processing.estimation import Estimator
+from processing.kernels.detection import DETECTION
 from processing.transform import Transform
 
 

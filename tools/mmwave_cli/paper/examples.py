@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mmwave import Frame, Radar
+from mmwave.data.points import Points
 from mmwave.waveform import Code
 from mmwave_cli.paper import Result, Row
 from mmwave_cli.paper.panels import View, draw_map, draw_ones, draw_slices, view_of
@@ -16,7 +17,6 @@ from mmwave_cli.paper.setups import IN_ONE_CELL, SLOW_TARGETS, Truth, paper_rada
 from mmwave_cli.plots.style import new_figure
 from processing import Processor, Settings
 from processing.methods import select_pulses
-from processing.points import Points
 
 SECTOR_DEG = (-30, 30)
 _PFA = 1e-9

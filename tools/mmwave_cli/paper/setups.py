@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave import Frame, MmwaveWarning, Radar
-from processing.points import Points
+from mmwave.data.points import Points
 from sim_backend import Scene, Simulator
 
 INPUT_SNR_DB = -10

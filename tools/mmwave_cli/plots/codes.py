@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from mmwave import Radar
 from mmwave.firmware.report import rounding_errors
-from mmwave.waveform.beam_report import aimed_sector
-from mmwave.waveform.patterns import beampattern
+from mmwave.waveform.beamspace.patterns import beampattern
+from mmwave.waveform.beamspace.report import aimed_sector
 from mmwave_cli.plots.style import AZIMUTH, DOPPLER, decibels, say_instead, tx_colour
 
 _MAX_WRITTEN = 16

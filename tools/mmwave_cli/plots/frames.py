@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from mmwave import Frame
+from mmwave.data.points import Points
 from mmwave_cli.plots import panels, style
 from processing.maps import Imager
-from processing.points import Points
 
 if TYPE_CHECKING:
     from processing import Processor

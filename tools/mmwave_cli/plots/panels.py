@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Arc
 from numpy.typing import NDArray
 
+from mmwave.data.points import Flag, Points
 from mmwave_cli.plots import style
 from mmwave_cli.plots.codes import code_lines
 from mmwave_cli.plots.peak_image import PeakImage
 from processing.maps import Imager, noise_floor, velocity_axis
-from processing.points import Flag, Points
 
 if TYPE_CHECKING:
     from processing import RangeDoppler

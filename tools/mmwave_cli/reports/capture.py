@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mmwave import Frame, StoredFrames
+from mmwave.data.points import Points, flag_names
+from mmwave.export import atomic_output
 from mmwave.recording import check_clipping, check_samples
 from mmwave_cli import plots
-from mmwave_cli.exports import atomic_output
 from mmwave_cli.plots import style
 from mmwave_cli.reports.page import Page
 from mmwave_cli.reports.point_summary import PointSummary
 from mmwave_cli.summary import radar_rows
 from processing import Processor
-from processing.points import Points, flag_names
 
 _MAX_READ_FRAMES = 200
 _MAX_LOSS_BARS = 400

@@ -6,9 +6,9 @@ from os import PathLike
 import numpy as np
 
 from mmwave import Radar
+from mmwave.export import atomic_output
 from mmwave.firmware import ConfigReport, config_report
-from mmwave.waveform.beam_report import assess_beams
-from mmwave_cli.exports import atomic_output
+from mmwave.waveform.beamspace.report import assess_beams
 from mmwave_cli.plots import codes
 from mmwave_cli.plots.style import new_figure
 from mmwave_cli.reports.page import Page

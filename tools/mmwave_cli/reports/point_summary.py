@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.points import POINT, Flag, Points
+from mmwave.data.points import POINT, Flag, Points
 
 SAMPLE_POINTS = 10_000
 

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mmwave import ConfigError, Frame, StoredFrames
+from mmwave.export.output import atomic_output, format_of
 from mmwave_cli import console
-from mmwave_cli.exports.output import atomic_output, format_of
 from mmwave_cli.naming import unused_path
 from mmwave_cli.plots import plot_micro_doppler
 from mmwave_cli.plots.style import new_figure, png_bytes

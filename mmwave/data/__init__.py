@@ -1,0 +1,1 @@
+"""Frames, byte layouts, loss and points: what every source and sink shares."""

@@ -1,0 +1,131 @@
+"""A frame, and the one interface to frames that are live, recorded or simulated."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave.data.layout import pack, unpack
+from mmwave.data.loss import Ranges, chirp_edges, runs_of
+from mmwave.errors import RecordingError
+from mmwave.waveform.radar import Radar
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame of samples.
+
+    `data` is the card's words (int16, flat, in wire order), or a cube [chirp, rx, sample] that
+    was already decoded. `time_s` counts from frame 0. `lost_chirps` lists the chirps that miss
+    any byte, counted through all sub-frames.
+    """
+
+    radar: Radar
+    data: NDArray[Any]
+    index: int = 0
+    time_s: float = 0.0
+    lost_chirps: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        radar, data = self.radar, self.data
+        if self.is_packed:
+            if data.dtype != np.int16 or data.nbytes != radar.frame_bytes:
+                raise RecordingError(
+                    f"A frame of this radar is {radar.frame_bytes // 2} int16 words, but "
+                    f"{data.size} of {data.dtype} were given. Pass one frame's words, or a cube."
+                )
+        elif radar.later_subframes:
+            raise RecordingError("A cube holds one sub-frame. Use it with radar.subframes[n].")
+        elif data.shape != radar.cube_shape:
+            raise RecordingError(
+                f"The cube has shape {data.shape}, but this radar gives {radar.cube_shape} "
+                "[chirp, rx, sample]. Reshape it, or correct the radar."
+            )
+
+    @property
+    def is_packed(self) -> bool:
+        return self.data.ndim == 1
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.lost_chirps
+
+    @property
+    def whole_chirps(self) -> NDArray[np.bool_]:
+        """For each chirp, whether all of it arrived."""
+        whole = np.ones(self.radar.frame_chirps, bool)
+        whole[list(self.lost_chirps)] = False
+        return whole
+
+    @property
+    def words(self) -> NDArray[np.int16]:
+        """The frame as the card sends it."""
+        return self.data if self.is_packed else pack(self.data, self.radar)
+
+    @property
+    def cube(self) -> NDArray[Any]:
+        """The samples, [chirp, rx, sample]."""
+        if self.radar.later_subframes:
+            raise RecordingError(
+                f"This frame has {len(self.radar.subframes)} sub-frames, each with its own cube. "
+                "Use frame.subframes[n].cube."
+            )
+        return unpack(self.data, self.radar) if self.is_packed else self.data
+
+    @property
+    def subframes(self) -> tuple["Frame", ...]:
+        """Each block of chirps as a frame of its own. A plain frame is its only sub-frame."""
+        if not self.radar.later_subframes:
+            return (self,)
+        parts, word, chirp = [], 0, 0
+        for radar, offset_s in zip(self.radar.subframes, self.radar.subframe_times_s, strict=True):
+            data = self.data[word : word + radar.frame_bytes // 2]
+            lost = tuple(n - chirp for n in self.lost_chirps if 0 <= n - chirp < radar.chirps)
+            parts.append(Frame(radar, data, self.index, self.time_s + offset_s, lost))
+            word, chirp = word + data.size, chirp + radar.chirps
+        return tuple(parts)
+
+
+class FrameSource(ABC):
+    """Frames in order. Use it in a `with` block. `notes` says what was assumed on opening."""
+
+    radar: Radar
+    notes: tuple[str, ...] = ()
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Frame]: ...
+
+    def close(self) -> None:  # noqa: B027 (not every source holds something)
+        """Release files, sockets and devices."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class StoredFrames(FrameSource):
+    """A source of known length, where any frame can be had without those before it."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def _read(self, index: int) -> Frame:
+        """Frame `index`, which is in range. It may be called from several threads at once."""
+
+    def lost_bytes(self, frame: Frame) -> Ranges:
+        """The byte ranges of one of these frames that never arrived, counted from its start."""
+        return chirp_edges(self.radar)[runs_of(~frame.whole_chirps)]
+
+    def __getitem__(self, index: int) -> Frame:
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"There is no frame {index}: the frames are 0 to {len(self) - 1}.")
+        return self._read(index % len(self))
+
+    def __iter__(self) -> Iterator[Frame]:
+        return map(self._read, range(len(self)))

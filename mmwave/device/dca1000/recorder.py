@@ -1,0 +1,83 @@
+"""The receiving process's way to the disk."""
+
+import os
+import threading
+from contextlib import suppress
+from queue import SimpleQueue
+
+from mmwave.device.dca1000.messages import Job, Stop
+from mmwave.device.dca1000.reassembly import RawFrame
+from mmwave.errors import MmwaveError, RecordingError
+from mmwave.recording.manifest import DATA_NAME
+from mmwave.recording.writer import RecordingWriter
+
+MAX_BACKLOG_BYTES = 160 * 2**20
+"""What may wait for a disk that stalls."""
+CACHED_BYTES = 128 * 2**20
+"""This much of a recording stays in the system's cache, so a short one is quick to process."""
+_RELEASE_S = 0.25
+
+
+class Recorder:
+    """Writes frames from a thread of its own. `failure` says why it takes no more."""
+
+    def __init__(self, job: Job) -> None:
+        assert job.output is not None
+        self.failure: MmwaveError | None = None
+        self._job, self._folder = job, job.output
+        self._queue: SimpleQueue[RawFrame | Stop] = SimpleQueue()
+        # An old recording is replaced only once there is a frame to put in its place.
+        replaces = job.overwrite and (job.output / DATA_NAME).exists()
+        self._writer = None if replaces else self._open()
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+        self._closed = threading.Event()
+        threading.Thread(target=self._release_cache, daemon=True).start()
+
+    def put(self, frame: RawFrame) -> None:
+        if self.failure:
+            return
+        if self._queue.qsize() >= max(2, MAX_BACKLOG_BYTES // frame.data.nbytes):
+            self.failure = RecordingError(
+                f"The disk cannot keep up with {self._job.radar.data_rate_bit_s / 8e6:.3g} MB/s. "
+                f"The {frame.number} frames so far are kept in {self._folder}. Record to a faster "
+                "drive, or lower the frame rate."
+            )
+        else:
+            self._queue.put(frame)
+
+    def close(self, reason: str | None) -> None:
+        self._closed.set()
+        self._queue.put(Stop(reason))
+        self._thread.join()
+
+    def _open(self) -> RecordingWriter:
+        job = self._job
+        return RecordingWriter(self._folder, job.radar, overwrite=job.overwrite, sent=job.sent)
+
+    def _write_all(self) -> None:
+        try:
+            while isinstance(item := self._queue.get(), RawFrame):
+                self._writer = self._writer or self._open()
+                for start, stop in item.lost:
+                    self._writer.note_loss(start, stop)
+                # The radar's own clock is steadier than the arrival of packets.
+                time_s = round(item.number * self._job.radar.frame_period_s, 9)
+                self._writer.note_frame_time(item.number, time_s)
+                self._writer.append(item.data.data)
+            if self._writer:
+                self._writer.close(item.reason)
+        except MmwaveError as error:
+            self.failure = error
+            if self._writer:
+                self._writer.close(str(error))
+
+    def _release_cache(self) -> None:
+        """Have the samples written out as they come, and their memory used again.
+
+        A cache left to grow takes the processor more than the writing itself, and is then flushed
+        in long stalls. This has its own thread, as it waits for a slow disk.
+        """
+        while hasattr(os, "posix_fadvise") and not self._closed.wait(_RELEASE_S):
+            with suppress(OSError), open(self._folder / DATA_NAME, "rb") as file:
+                os.posix_fadvise(file.fileno(), CACHED_BYTES, 0, os.POSIX_FADV_DONTNEED)

@@ -1,0 +1,1 @@
+"""What configures, starts and stops a radar."""

@@ -1,0 +1,1 @@
+"""The .cfg files and serial commands of TI's demo firmware."""

@@ -1,0 +1,1 @@
+"""The tables and messages of mmWaveLink, the radio's own interface."""

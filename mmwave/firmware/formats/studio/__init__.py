@@ -1,0 +1,1 @@
+"""The files that mmWave Studio saves and runs."""

@@ -1,0 +1,1 @@
+"""What the samples of a capture say about its config."""

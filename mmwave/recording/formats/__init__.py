@@ -1,0 +1,1 @@
+"""One module for each container that holds a capture."""

@@ -1,0 +1,1 @@
+"""Transmit patterns, TB-DDMA beams, the fast-time design, and what they gain."""

@@ -1,0 +1,31 @@
+"""Arrays laid out for the vector kernels."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from processing.kernels.simd import LANES
+
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+Complexes = NDArray[np.complex64]
+
+
+def whole_vectors(count: int) -> int:
+    """`count`, rounded up to a multiple of the vector length."""
+    return -(-count // LANES) * LANES
+
+
+def aligned(count: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(count + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + count]
+
+
+def as_vectors(values: ArrayLike) -> Floats:
+    """An aligned flat copy, with the last axis filled up to whole vectors with zeros."""
+    values = np.asarray(values)
+    shape = (*values.shape[:-1], whole_vectors(values.shape[-1]))
+    flat = aligned(int(np.prod(shape)))
+    flat.reshape(shape)[..., : values.shape[-1]] = values
+    return flat

@@ -1,0 +1,1 @@
+"""The emulated board and card, behind real terminals and sockets."""

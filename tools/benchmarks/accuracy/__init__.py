@@ -1,0 +1,1 @@
+"""Detection rates and errors, by Monte Carlo."""

@@ -1,0 +1,1 @@
+"""The commands that describe a radar and write its configs."""

@@ -1,6 +1,0 @@
-"""Files that commands write. Each appears whole or not at all."""
-
-from mmwave_cli.exports.output import atomic_output, import_extra
-from mmwave_cli.exports.points import open_points
-
-__all__ = ["atomic_output", "import_extra", "open_points"]
