@@ -6,8 +6,8 @@ from pathlib import Path
 from firmware_configs import preset_paths
 from mmwave.errors import ConfigError
 from mmwave.tables import read_toml, suggest
-from mmwave.waveform.radar import Radar
-from mmwave.waveform.radar_file import radar_from_dict
+from mmwave.waveform.radar import Radar, RadarFiles
+from mmwave.waveform.radar_file import radar_from_dict, radar_to_toml
 
 
 def load_radar(
@@ -16,7 +16,7 @@ def load_radar(
     """See `Radar.load`."""
     path = _locate(source)
     if path.suffix.lower() != ".toml":
-        from mmwave.firmware import read_ti_config
+        from mmwave.firmware.reading import read_ti_config
 
         return read_ti_config(path, board=board, firmware=firmware)
     tables = read_toml(path)
@@ -42,3 +42,6 @@ def _locate(source: str | PathLike[str]) -> Path:
     if path.suffix or len(path.parts) > 1:
         raise ConfigError(f"There is no file {path}. Check the path.")
     raise ConfigError(f"'{source}' is neither a file nor a preset. {suggest(name, presets)}")
+
+
+Radar._files = RadarFiles(load_radar, radar_from_dict, radar_to_toml)

@@ -10,9 +10,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave import Frame, MmwaveError, Radar
+from mmwave.data.frames import Frame
+from mmwave.errors import MmwaveError
 from mmwave.export.output import atomic_output, format_of, import_extra
 from mmwave.recording.formats.cubes import AXES_VERSION, axes_path
+from mmwave.waveform.radar import Radar
 
 MAX_MAT_BYTES = 2**31 - 2**10
 """MATLAB loads no larger variable from a file of this version."""

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mmwave import Frame, MmwaveError, MmwaveWarning, Radar, StoredFrames
+from mmwave.data.frames import Frame, StoredFrames
 from mmwave.data.layout import pack, unpack
+from mmwave.errors import MmwaveError, MmwaveWarning
 from mmwave.recording.manifest import MANIFEST_NAME, Manifest
 from mmwave.recording.writer import OWN_NAMES, RecordingWriter, refuse_clashes
+from mmwave.waveform.radar import Radar
 
 
 def write_recording(

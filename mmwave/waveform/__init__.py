@@ -1,8 +1,8 @@
-"""What a radar is: chirp, frame, antenna array, slow-time codes, beamspace design, limit rules."""
+"""What a radar is: chirp, frame, antenna array, slow-time codes and beamspace design."""
 
 from mmwave.waveform.beamspace.fast_time import FastTimeDesign, design_fast_time
-from mmwave.waveform.beamspace.patterns import beampattern, virtual_beams
-from mmwave.waveform.beamspace.report import BeamReport, assess_beams
+from mmwave.waveform.beamspace.radar_beams import assess_beams, beampattern, virtual_beams
+from mmwave.waveform.beamspace.report import BeamReport
 from mmwave.waveform.codes import Code
 
 __all__ = [

@@ -1,9 +1,10 @@
 """The one immutable description of a radar."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,17 @@ class Subframe:
         object.__setattr__(self, "start_s", tidy(self.start_s))
 
 
+class RadarFiles(NamedTuple):
+    """The functions that read and write a radar's files.
+
+    They are built on `Radar`, so this module cannot import them. Importing `mmwave` hands them in.
+    """
+
+    load: Callable[..., "Radar"]
+    from_dict: Callable[[dict[str, Any]], "Radar"]
+    to_toml: Callable[["Radar"], str]
+
+
 @dataclass(frozen=True)
 class Radar:
     """A waveform on an array, holding the values that the chip really uses, after rounding.
@@ -58,6 +70,7 @@ class Radar:
     firmware: str | None = field(default=None, compare=False)
     phase_sign: int = field(default=-1, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    _files: ClassVar[RadarFiles]
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frame_period_s", tidy(self.frame_period_s))
@@ -76,22 +89,16 @@ class Radar:
 
         `board` and `firmware` supply what the file lacks, and override what it says.
         """
-        from mmwave.loading import load_radar
-
-        return load_radar(source, board=board, firmware=firmware)
+        return cls._files.load(source, board=board, firmware=firmware)
 
     @classmethod
     def from_dict(cls, tables: dict[str, Any]) -> "Radar":
         """Build a radar from the keys of radar.toml."""
-        from mmwave.waveform.radar_file import radar_from_dict
-
-        return radar_from_dict(tables)
+        return cls._files.from_dict(tables)
 
     def to_toml(self) -> str:
         """The text of a radar.toml that loads back to this radar."""
-        from mmwave.waveform.radar_file import radar_to_toml
-
-        return radar_to_toml(self)
+        return self._files.to_toml(self)
 
     @cached_property
     def subframes(self) -> tuple["Radar", ...]:

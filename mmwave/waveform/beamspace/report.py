@@ -1,9 +1,9 @@
 """What a code really buys in a sector, on a radar's own antennas."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from mmwave.waveform.beamspace.patterns import (
     width,
 )
 from mmwave.waveform.codes import Code
-
-if TYPE_CHECKING:
-    from mmwave.waveform.radar import Radar
 
 USUAL_SECTOR_DEG = (-60, 60)
 """Where a code that aims nowhere is assessed."""
@@ -64,23 +61,6 @@ class BeamReport:
     azimuth_error_ratio: float
     elevation_error_ratio: float
     warnings: tuple[str, ...]
-
-
-def assess_beams(radar: "Radar", sector_deg: Sequence[float] | None = None) -> BeamReport:
-    """Assess any radar's code, as rounded for its chip. For sub-frames, pass `radar.subframes[n]`.
-
-    The sector defaults to that of the [mimo] table, then to the span of its beams, then to 60
-    degrees either way.
-    """
-    sector = aimed_sector(radar.mimo) if sector_deg is None else sector_sin(sector_deg)
-    return assess_code(
-        radar.code,
-        radar.tx_wavelengths,
-        radar.rx_wavelengths,
-        sector,
-        on_chip=radar.board is not None,
-        whole_span=radar.mimo["scheme"] != "tb-fast-time",
-    )
 
 
 def aimed_sector(mimo: Mapping[str, Any]) -> Span | None:

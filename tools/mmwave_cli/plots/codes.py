@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mmwave import Radar
 from mmwave.firmware.report import rounding_errors
-from mmwave.waveform.beamspace.patterns import beampattern
+from mmwave.waveform import beampattern
 from mmwave.waveform.beamspace.report import aimed_sector
 from mmwave_cli.plots.style import AZIMUTH, DOPPLER, decibels, say_instead, tx_colour
 

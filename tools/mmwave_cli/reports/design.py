@@ -8,7 +8,7 @@ import numpy as np
 from mmwave import Radar
 from mmwave.export import atomic_output
 from mmwave.firmware import ConfigReport, config_report
-from mmwave.waveform.beamspace.report import assess_beams
+from mmwave.waveform import assess_beams
 from mmwave_cli.plots import codes
 from mmwave_cli.plots.style import new_figure
 from mmwave_cli.reports.page import Page
