@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.grid import Grid
-from processing.kernels.buffers import Floats
+from processing.kernels.buffers import Float32s
 
 
 class Notch:
@@ -25,7 +25,7 @@ class Notch:
         self._weakened = np.flatnonzero((share >= 0.05) & (np.abs(share - 1) > 0.02))
         self._gains = 1 / share[self._weakened, None].astype(np.float32)
 
-    def even_out(self, cells: Floats) -> None:
+    def even_out(self, cells: Float32s) -> None:
         """In place. An empty row is put just under the mean of its neighbours, so it is no peak."""
         cells[self._weakened] *= self._gains
         for row in self._empty:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave.errors import ConfigError
-from processing.kernels.buffers import Floats, aligned, as_vectors, whole_vectors
+from processing.kernels.buffers import Float32s, aligned, as_vectors, whole_vectors
 from processing.kernels.detection import (
     DETECTION,
     Cfar,
@@ -67,7 +67,7 @@ class CellFinder:
         self._values[:] = np.inf
         self._found = np.empty(rows * bins, DETECTION)
 
-    def find(self, cells: Floats) -> Detections:
+    def find(self, cells: Float32s) -> Detections:
         """The cells that pass, valid until the next call. Rows are filled up to whole vectors."""
         return self._found[: find_cells(cells, self.plan, self._framed, self._values, self._found)]
 

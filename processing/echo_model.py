@@ -18,7 +18,7 @@ from mmwave.errors import ConfigError
 from mmwave.waveform.calibration import Correction
 from mmwave.waveform.radar import Radar
 from processing.grid import Grid
-from processing.kernels.buffers import Complexes, Floats, Ints, as_vectors, whole_vectors
+from processing.kernels.buffers import Complex64s, Float32s, Int32s, as_vectors, whole_vectors
 from processing.kernels.simd import LANES
 
 _POINTS_PER_BEAM = 5
@@ -32,24 +32,24 @@ under beams a target is expected this near to level, which counts only where the
 class Taps(NamedTuple):
     """The entries of a sparse matrix [row, band]."""
 
-    row: Ints
-    band: Ints
-    value: Complexes
+    row: Int32s
+    band: Int32s
+    value: Complex64s
 
 
 class Beams(NamedTuple):
     """The coarse grid of directions. Elements at one height form a row, steered in u together."""
 
-    u: Floats
-    w: Floats
-    elements: Ints
+    u: Float32s
+    w: Float32s
+    elements: Int32s
     """Virtual elements, row by row."""
-    row_starts: Ints
-    u_steering: Floats
+    row_starts: Int32s
+    u_steering: Float32s
     """[vector of u, element in that order, (real, imaginary), lane], conjugated."""
-    w_steering: Complexes
+    w_steering: Complex64s
     """[w, row], conjugated."""
-    weights: Floats
+    weights: Float32s
     """[vector of u, w, (1 / energy of the model, penalty for being unlikely), lane]"""
 
 
@@ -58,11 +58,11 @@ class EchoModel(NamedTuple):
     basis: Taps
     """Orthonormal rows that span the code. Empty if it fills every band, whatever the fold."""
     rank: int
-    gains: Complexes
+    gains: Complex64s
     """[tx, rx]"""
-    elements: Floats
+    elements: Float32s
     """x, then y, of each virtual element, each filled up to whole vectors."""
-    pairs: Floats
+    pairs: Float32s
     """The model's energy as a sum over pairs of TX: x, y, real and imaginary parts, likewise."""
     constant_energy: float
     """That energy if it is the same in all directions, else 0."""
@@ -182,7 +182,7 @@ def _beams(
     energy = np.maximum(energy, energy.max() * 1e-6)
     weights = real / energy, np.where(real, np.log(energy.max() / energy) + level_prior * w**2, 1e6)
 
-    def by_vector(pair: tuple[NDArray[np.float64], NDArray[np.float64]]) -> Floats:
+    def by_vector(pair: tuple[NDArray[np.float64], NDArray[np.float64]]) -> Float32s:
         table = np.stack(pair, axis=-1)
         return as_vectors(table.reshape(-1, LANES, *table.shape[1:]).transpose(0, 2, 3, 1))
 

@@ -6,11 +6,11 @@ from mmwave.data.points import POINT, Flag, Points
 from mmwave.waveform.calibration import Correction
 from processing.echo_model import EchoModel
 from processing.grid import FEW_FINE_BINS
-from processing.kernels.buffers import Complexes, aligned
+from processing.kernels.buffers import Complex64s, aligned
 from processing.kernels.detection import Detections
 from processing.kernels.estimation import TARGET, Cells, Scales, Targets, find_targets, make_points
 from processing.kernels.match import MatchScratch
-from processing.kernels.separation import ECHO, Fit
+from processing.kernels.separation import ECHO, JointFit
 from processing.kernels.simd import LANES
 from processing.transform import RangeDoppler, Transform
 
@@ -72,10 +72,12 @@ class Estimator:
             room = 1  # A moving target leaks from band to band, which would pass for a second.
         self._most = most = min(settings.targets_per_cell, room)
 
-        def snapshots(*count: int) -> Complexes:
+        def snapshots(*count: int) -> Complex64s:
             return np.zeros((*count, *shape), np.complex64)
 
-        self._fit = Fit(np.zeros(3 * most, ECHO), snapshots(3 * most), snapshots(most), snapshots())
+        self._fit = JointFit(
+            np.zeros(3 * most, ECHO), snapshots(3 * most), snapshots(most), snapshots()
+        )
         self._snapshot, self._around = snapshots(), np.zeros((3, 3), np.complex64)
         self._targets = np.zeros(0, TARGET)
 

@@ -15,7 +15,7 @@ from mmwave.waveform.radar import check_subframe
 from processing.echo_model import build_model
 from processing.estimation import Estimator
 from processing.grid import Grid
-from processing.kernels.buffers import Complexes, Floats
+from processing.kernels.buffers import Complex64s, Float32s
 from processing.kernels.detection import DETECTION, Detections
 from processing.kernels.estimation import Targets
 from processing.processor import Processor
@@ -78,12 +78,12 @@ class Imager:
         self._steering = _phasors(x, self._u)
         self._pairs = _phasors(pair_x, self._u) * (real + 1j * imaginary)[:, None]
 
-    def range_profile(self, maps: RangeDoppler) -> Floats:
+    def range_profile(self, maps: RangeDoppler) -> Float32s:
         """[range]: the strongest cell at each range, over the map's noise floor."""
         power = self._power(maps)
         return power.max(axis=0) / np.float32(noise_floor(power))
 
-    def range_azimuth(self, maps: RangeDoppler) -> Floats:
+    def range_azimuth(self, maps: RangeDoppler) -> Float32s:
         """[range, azimuth]: the strongest beam of any Doppler peak, at its fold and elevation."""
         if not self.azimuth_deg.size:
             raise ConfigError(
@@ -111,7 +111,7 @@ class Imager:
             np.maximum(picture[range_bin], beam[columns], out=picture[range_bin])
         return picture
 
-    def doppler_spectrum(self, maps: RangeDoppler) -> Floats:
+    def doppler_spectrum(self, maps: RangeDoppler) -> Float32s:
         """[velocity]: echoes within the settings' ranges, each once, at its own velocity."""
         if not self.velocity_m_s.size:
             raise ConfigError("A frame has one chirp per TX, so it has no Doppler spectrum.")
@@ -126,7 +126,7 @@ class Imager:
         np.maximum.at(spectrum, bins, targets["energy"] / np.float32(noise))
         return spectrum[self._doppler_bins]
 
-    def _power(self, maps: RangeDoppler) -> Floats:
+    def _power(self, maps: RangeDoppler) -> Float32s:
         if maps.radar != self.radar or maps.transform.settings != self.settings:
             raise ConfigError(
                 "The map comes from another radar, sub-frame or settings than this imager's. "
@@ -135,7 +135,7 @@ class Imager:
         return maps.folded_power
 
     def _resolve(
-        self, maps: RangeDoppler, power: Floats, axis: int
+        self, maps: RangeDoppler, power: Float32s, axis: int
     ) -> tuple[Detections, Targets, float]:
         """The echoes in the peaks along `axis`, the cell of each, and the noise of one channel."""
         floor = noise_floor(maps.folded_power)
@@ -152,6 +152,6 @@ class Imager:
         return cells[targets["detection"]], targets, floor / (self.grid.period * len(self.radar.rx))
 
 
-def _phasors(rows: NDArray[np.floating], columns: NDArray[np.floating]) -> Complexes:
+def _phasors(rows: NDArray[np.floating], columns: NDArray[np.floating]) -> Complex64s:
     """exp(-2 pi j row * column), which takes a position's phase off an echo from a direction."""
     return np.exp(-2j * np.pi * np.outer(rows, columns)).astype(np.complex64)

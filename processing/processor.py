@@ -17,7 +17,7 @@ from mmwave.waveform.radar import Radar, check_subframe
 from processing.detection import Detector
 from processing.echo_model import EchoModel, build_model
 from processing.estimation import Estimator
-from processing.kernels.buffers import Complexes
+from processing.kernels.buffers import Complex64s
 from processing.kernels.detection import DETECTION, Detections
 from processing.methods import Method, build_method
 from processing.settings import Settings
@@ -80,7 +80,7 @@ class Processor:
             clouds.append(estimator.points(maps, targets, number))
         return clouds[0] if len(clouds) == 1 else np.concatenate(clouds)
 
-    def range_profiles(self, frame: Frame | NDArray[Any], subframe: int = 0) -> Complexes:
+    def range_profiles(self, frame: Frame | NDArray[Any], subframe: int = 0) -> Complex64s:
         """The range window and transform alone: [chirp, rx, range bin]."""
         return range_profiles(self._transform(subframe), self._as_frame(frame).subframes[subframe])
 

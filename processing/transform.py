@@ -11,7 +11,14 @@ from mmwave.errors import ConfigError, RecordingError
 from mmwave.waveform.radar import Radar
 from processing.clutter import Notch
 from processing.grid import plan_grid
-from processing.kernels.buffers import Complexes, Floats, Ints, aligned, as_vectors, whole_vectors
+from processing.kernels.buffers import (
+    Complex64s,
+    Float32s,
+    Int32s,
+    aligned,
+    as_vectors,
+    whole_vectors,
+)
 from processing.kernels.fft import POINT_FLOATS, plan_fft
 from processing.kernels.simd import LANES
 from processing.kernels.transform import Plan, Scratch, Source, doppler_pass, range_pass
@@ -62,7 +69,7 @@ class Transform:
         padding = ((0, 0), (0, self.grid.range.size - self.radar.samples), (0, 0))
         return Source(np.pad(index, padding, "edge").astype(np.int32).ravel(), bits)
 
-    def rows(self, frame: Frame) -> tuple[Ints, Source]:
+    def rows(self, frame: Frame) -> tuple[Int32s, Source]:
         """The frame as the range pass reads it. Words are not copied."""
         if frame.is_packed and self._reads_words:
             data, source = np.ascontiguousarray(frame.data), self._words
@@ -74,7 +81,7 @@ class Transform:
         rows.flags.writeable = False
         return rows, source
 
-    def _as_floats(self, cube: NDArray[Any]) -> Floats:
+    def _as_floats(self, cube: NDArray[Any]) -> Float32s:
         if np.iscomplexobj(cube) != self.radar.adc.is_complex:
             raise RecordingError(
                 f"The cube holds {cube.dtype}, but this radar's samples are "
@@ -132,11 +139,11 @@ class RangeDoppler:
         ) * self.grid.velocity_bin_m_s
 
     @property
-    def values(self) -> Complexes:
+    def values(self) -> Complex64s:
         """[doppler, rx, range], as unscaled forward FFTs of the windowed cube give it."""
         return self._read(self.transform.plan.doppler_fft.slots)
 
-    def _read(self, slots: NDArray[np.integer]) -> Complexes:
+    def _read(self, slots: NDArray[np.integer]) -> Complex64s:
         plan = self.transform.plan
         runs = self.spectrum.reshape(-1, plan.rx_count, plan.run)[..., :-POINT_FLOATS]
         points = runs.reshape(*runs.shape[:2], -1, 2, LANES)[:, :, slots]
@@ -145,18 +152,18 @@ class RangeDoppler:
         return values[..., : self.grid.range_bins]
 
     @property
-    def power(self) -> Floats:
+    def power(self) -> Float32s:
         """[doppler, range], summed over RX."""
         values = self.values
         return (values.real**2 + values.imag**2).sum(axis=1)
 
     @property
-    def folded_power(self) -> Floats:
+    def folded_power(self) -> Float32s:
         """[fine Doppler bin, range], summed over RX and bands: the map that CFAR sees."""
         return self.cells[:, : self.grid.range_bins]
 
 
-def range_profiles(transform: Transform, frame: Frame) -> Complexes:
+def range_profiles(transform: Transform, frame: Frame) -> Complex64s:
     """The range pass alone, with no window across the chirps: [chirp, rx, range]."""
     maps, plan = RangeDoppler(transform), transform.plan
     plan = plan._replace(doppler_window=as_vectors(np.ones(len(plan.doppler_window))))

@@ -22,12 +22,12 @@ _COS, _SIN = (
 _LOG = np.rint(portable.log(1 + np.arange(1025) / 1024) * 2**30).astype(np.int64)
 _TWO_PI = round(2 * np.pi * 2**18)
 
-Ints = NDArray[np.int32]
+Int32s = NDArray[np.int32]
 Sums = NDArray[np.int64]
 
 
 @njit(inline="always")
-def _tone(phase: np.uint64, step: np.uint64, cos: Ints, sin: Ints) -> None:
+def _tone(phase: np.uint64, step: np.uint64, cos: Int32s, sin: Int32s) -> None:
     """The nearest of 4096 table entries, moved along its tangent: good to 3e-7."""
     for n in range(len(cos)):
         top = (phase + np.uint64(n) * step + np.uint64(1 << 51)) >> np.uint64(32)
@@ -63,9 +63,9 @@ def _noise(key: np.uint64, first: int, rms: int, real: Sums, imag: Sums) -> None
 @njit(cache=True, nogil=True)
 def synthesise(
     words: NDArray[np.int16],
-    word_index: Ints,
+    word_index: Int32s,
     bits: int,
-    amplitudes: Ints,
+    amplitudes: Int32s,
     phases: NDArray[np.uint64],
     noise_key: np.uint64,
     noise_rms: int,

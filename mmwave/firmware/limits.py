@@ -27,7 +27,7 @@ from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S
 from mmwave.waveform.codes import MAX_PERIOD
 from mmwave.waveform.radar import Radar
 
-__all__ = ["Finding", "check_limits", "require_playable"]
+__all__ = ["RuleResult", "check_limits", "require_playable"]
 
 Level = Literal["ok", "warning", "error"]
 _SLACK = 1 + 1e-9
@@ -36,7 +36,7 @@ _BAND_SLACK_HZ = 1e3
 
 
 @dataclass(frozen=True)
-class Finding:
+class RuleResult:
     """What a rule found. The message gives the numbers, and the cure unless the level is "ok"."""
 
     rule: str
@@ -44,7 +44,7 @@ class Finding:
     message: str
 
 
-def check_limits(radar: Radar) -> list[Finding]:
+def check_limits(radar: Radar) -> list[RuleResult]:
     """A finding for each rule of the radar's chip. Without a board there are no rules."""
     if radar.board is None:
         return []
@@ -64,7 +64,7 @@ def require_playable(radar: Radar) -> None:
     raise_errors(check_limits(radar))
 
 
-def raise_errors(findings: Iterable[Finding]) -> None:
+def raise_errors(findings: Iterable[RuleResult]) -> None:
     if errors := [f"{f.rule}: {f.message}" for f in findings if f.level == "error"]:
         raise ConfigError("\n  ".join(["This radar cannot be played.", *errors]))
 
@@ -77,15 +77,15 @@ class _Rules:
 
     def judge(
         self, rule: str, met: bool, found: str, cure: str, level: Level = "error", key: str = ""
-    ) -> Finding:
+    ) -> RuleResult:
         """`key` names the limit, so that one without a primary source only warns."""
         if met:
-            return Finding(rule, "ok", found)
+            return RuleResult(rule, "ok", found)
         if key in self.limits["unverified"]:
-            return Finding(rule, "warning", f"{found} No TI source confirms that limit. {cure}")
-        return Finding(rule, level, f"{found} {cure}")
+            return RuleResult(rule, "warning", f"{found} No TI source confirms that limit. {cure}")
+        return RuleResult(rule, level, f"{found} {cure}")
 
-    def layout(self, radar: Radar) -> Iterator[Finding]:
+    def layout(self, radar: Radar) -> Iterator[RuleResult]:
         adc, lanes = radar.adc, build_adc(self.board, None).lanes
         has_complex = "max_complex_ksps" in self.limits
         yield self.judge(
@@ -96,7 +96,7 @@ class _Rules:
             "Correct or remove format and lanes in [adc].",
         )
 
-    def antennas(self, radar: Radar) -> Iterator[Finding]:
+    def antennas(self, radar: Radar) -> Iterator[RuleResult]:
         tx = sorted({number for part in radar.subframes for number in part.tx})
         most_tx, most_rx = self.chip.tx * self.board.chips, self.chip.rx * self.board.chips
         cascade = self.board.chips > 1
@@ -120,7 +120,7 @@ class _Rules:
                 "warning",
             )
 
-    def frame(self, radar: Radar) -> Iterator[Finding]:
+    def frame(self, radar: Radar) -> Iterator[RuleResult]:
         limits = self.limits
         period_ms = radar.frame_period_s * 1e3
         least_ms, most_ms = limits["min_frame_period_ms"], limits["max_frame_period_ms"]
@@ -170,7 +170,7 @@ class _Rules:
                 "error" if rate > most else "warning",
             )
 
-    def sweep(self, radar: Radar) -> Iterator[Finding]:
+    def sweep(self, radar: Radar) -> Iterator[RuleResult]:
         chirp, bands = radar.chirp, self.limits["bands_ghz"]
         start_hz = chirp.start_frequency_hz
         end_hz = start_hz + chirp.slope_hz_per_s * chirp.ramp_end_s
@@ -196,7 +196,7 @@ class _Rules:
         single_steps = replace(self.chip, step_multiple=1)
         on_steps = single_steps.round_chirp(chirp) == chirp
         if self.chip.round_chirp(chirp) != chirp:
-            yield Finding(
+            yield RuleResult(
                 "chip-steps",
                 "warning" if on_steps else "error",
                 "The start frequency or the slope is an odd number of steps, but a 60 GHz chip "
@@ -205,7 +205,7 @@ class _Rules:
                 else "The chirp's values are not whole steps of the chip. Remove round_to_chip.",
             )
 
-    def sampling(self, radar: Radar) -> Iterator[Finding]:
+    def sampling(self, radar: Radar) -> Iterator[RuleResult]:
         chirp, limits = radar.chirp, self.limits
         full_band = radar.adc.is_complex and not radar.adc.image_band
         most = limits.get("max_complex_ksps" if full_band else "", limits["max_real_ksps"])
@@ -257,7 +257,7 @@ class _Rules:
             else f"The lanes need {limits['min_chirp_bytes']} bytes or more. Raise samples.",
         )
 
-    def timing(self, radar: Radar) -> Iterator[Finding]:
+    def timing(self, radar: Radar) -> Iterator[RuleResult]:
         chirp, limits = radar.chirp, self.limits
         for name in ("idle", "adc_start", "ramp_end", "tx_start"):
             value_us, most_us = getattr(chirp, f"{name}_s") * 1e6, limits[f"max_{name}_us"]
@@ -265,7 +265,7 @@ class _Rules:
                 message = (
                     f"{name}_us is {value_us:g}; the limit is {most_us}. Bring it within that."
                 )
-                yield Finding("chirp-times", "error", message)
+                yield RuleResult("chirp-times", "error", message)
         key, why = "min_chirp_period_us", ""
         by_serial = dialect_of(radar, self.board)["kind"] == "serial"
         if "min_phased_chirp_period_us" in limits and not by_serial and phases_vary(radar):
@@ -287,27 +287,27 @@ class _Rules:
             "warning",
         )
 
-    def levels(self, radar: Radar) -> Iterator[Finding]:
+    def levels(self, radar: Radar) -> Iterator[RuleResult]:
         chirp, limits = radar.chirp, self.limits
         least_db, most_db = limits["rx_gain_db"]
         if chirp.rx_gain % 2:
             message = f"rx_gain is {chirp.rx_gain}, but the chip takes even dB. Change it by one."
-            yield Finding("rx-gain", "error", message)
+            yield RuleResult("rx-gain", "error", message)
         elif not least_db <= chirp.rx_gain % 64 <= most_db:
             message = f"rx_gain gives {chirp.rx_gain % 64} dB. TI lists {least_db} to {most_db}."
-            yield Finding("rx-gain", "warning", f"{message} Choose one of those.")
+            yield RuleResult("rx-gain", "warning", f"{message} Choose one of those.")
         weakest = min(gain for row in radar.code.gains for gain in row if gain)
         if (backoff_db := round(-20 * np.log10(weakest))) > limits["advised_backoff_db"]:
             message = (
                 f"A TX is backed off by {backoff_db} dB, but the chip measures its own power only "
                 f"to {limits['advised_backoff_db']} dB. Raise that gain, or set it to 0."
             )
-            yield Finding("back-off", "warning", message)
+            yield RuleResult("back-off", "warning", message)
         if max(chirp.hpf1, chirp.hpf2) > limits.get("max_hpf_code", np.inf):
             message = f"hpf1 and hpf2 are {chirp.hpf1} and {chirp.hpf2}. Give TI's codes, 0 to 3."
-            yield Finding("high-pass", "error", message)
+            yield RuleResult("high-pass", "error", message)
 
-    def code(self, radar: Radar) -> Iterator[Finding]:
+    def code(self, radar: Radar) -> Iterator[RuleResult]:
         period = radar.code.period
         slots = loop_slots(radar.chirps, period)
         near = (radar.chirps // period * period - n * period for n in range(radar.chirps // period))
@@ -331,9 +331,9 @@ class _Rules:
             )
         if radar.code != radar.code.rounded().backed_off():
             message = "The code is not in 6-bit phases and whole dB. Load it with a board named."
-            yield Finding("chip-steps", "error", message)
+            yield RuleResult("chip-steps", "error", message)
 
-    def demo(self, radar: Radar) -> Iterator[Finding]:
+    def demo(self, radar: Radar) -> Iterator[RuleResult]:
         """TI's demos go on detecting while they stream, so a frame must suit their processing."""
         dialect = dialect_of(radar, self.board)
         if "detection" not in dialect or self.chip.name not in dialect["chips"]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mmwave.errors import MmwaveWarning
 from mmwave.firmware.chip_needs import required_board
-from mmwave.firmware.limits import Finding
+from mmwave.firmware.limits import RuleResult
 from mmwave.firmware.routes import firmware_of, plan
 from mmwave.waveform.radar import Radar
 from mmwave.waveform.radar_file import radar_to_dict
@@ -57,7 +57,7 @@ class ConfigReport:
     firmware: str
     route: str | None
     experimental: bool
-    findings: tuple[Finding, ...]
+    findings: tuple[RuleResult, ...]
     settings: tuple[Setting, ...]
     phases: tuple[PhaseRounding, ...]
 

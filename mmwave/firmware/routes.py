@@ -8,7 +8,7 @@ from firmware_configs import read_data
 from mmwave.firmware import ddm_demo
 from mmwave.firmware.chip_needs import chip_limits, phases_vary, required_board
 from mmwave.firmware.from_radar import PhaseCarrier, build_program
-from mmwave.firmware.limits import Finding, check_limits
+from mmwave.firmware.limits import RuleResult, check_limits
 from mmwave.firmware.program import PHASE_STEPS, Program
 from mmwave.waveform.boards import build_adc, firmware_names
 from mmwave.waveform.radar import Radar
@@ -71,7 +71,7 @@ def firmware_of(radar: Radar) -> str:
     return radar.firmware or required_board(radar).default_firmware
 
 
-def plan(radar: Radar, experimental: bool = False) -> tuple[Route | None, list[Finding]]:
+def plan(radar: Radar, experimental: bool = False) -> tuple[Route | None, list[RuleResult]]:
     """The route for the radar's firmware, if it has one, and the finding of every rule."""
     request = _Request(radar, firmware_of(radar), experimental)
     findings = check_limits(radar)
@@ -81,11 +81,11 @@ def plan(radar: Radar, experimental: bool = False) -> tuple[Route | None, list[F
         route = _choose(request)
     except _Unplayable as reason:
         message = f"{request.firmware} cannot play this radar: {reason}. {_alternatives(radar)}"
-        return None, [Finding("route", "error", message), *findings]
+        return None, [RuleResult("route", "error", message), *findings]
     message = f"{request.firmware} plays the code by {route.name}."
     if route.caveat:
         message += f" This route is experimental. {route.caveat}"
-    chosen = Finding("route", "warning" if route.caveat else "ok", message)
+    chosen = RuleResult("route", "warning" if route.caveat else "ok", message)
     return route, [chosen, *findings, *_layout_findings(request), *_route_findings(request, route)]
 
 
@@ -237,14 +237,14 @@ def _alternates_profiles(program: Program) -> bool:
     return any(len({slots[i].profile for i in block.slots}) > 1 for block in program.blocks)
 
 
-def _layout_findings(request: _Request) -> Iterator[Finding]:
+def _layout_findings(request: _Request) -> Iterator[RuleResult]:
     adc, kind = request.radar.adc, request.dialect["kind"]
     usual = build_adc(request.radar.board, request.firmware)
     fixed = {"serial": ("bits", "format"), "studio": ("interleaved",), "link": ()}[kind]
     doubted = ("iq_order", "interleaved") if kind == "serial" else ()
     for key in (*fixed, *doubted):
         if getattr(adc, key) != getattr(usual, key):
-            yield Finding(
+            yield RuleResult(
                 "sample-layout",
                 "error" if key in fixed else "warning",
                 f"adc.{key} is {getattr(adc, key)}, but {request.firmware} is known to work only "
@@ -252,18 +252,18 @@ def _layout_findings(request: _Request) -> Iterator[Finding]:
             )
 
 
-def _route_findings(request: _Request, route: Route) -> Iterator[Finding]:
+def _route_findings(request: _Request, route: Route) -> Iterator[RuleResult]:
     radar, limits = request.radar, request.limits
     if _alternates_profiles(route.program):
         message = "TI does not promise coherence between profiles. Check on a static reflector."
-        yield Finding("coherence", "warning", message)
+        yield RuleResult("coherence", "warning", message)
     if route.carrier == "chirp" and "per_chirp_phase_caution" in limits:
-        yield Finding("per-chirp-phase", "ok", limits["per_chirp_phase_caution"])
+        yield RuleResult("per-chirp-phase", "ok", limits["per_chirp_phase_caution"])
     if route.name == ADVANCED_CHIRPS:
         least_us = limits["min_frame_gap_us"] + limits["advanced_chirp_gap_us"]
         if limits["min_frame_gap_us"] <= (radar.frame_period_s - radar.active_s) * 1e6 < least_us:
             message = f"Advanced chirps need {least_us} us between frames. Raise period_ms by 0.05."
-            yield Finding("frame-gap", "error", message)
+            yield RuleResult("frame-gap", "error", message)
 
 
 _SERIAL_ROUTES: dict[str, Callable[[_Request], Route]] = {

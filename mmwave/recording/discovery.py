@@ -45,7 +45,7 @@ _LONGEST_LEADING_GAP = 2**24
 
 
 @dataclass
-class Capture:
+class CaptureFiles:
     """A capture as found. `stream` is None for a cube, and `radar` where there is no config."""
 
     path: Path
@@ -63,7 +63,7 @@ def load_capture(
     radar: RadarSource | None = None,
     board: str | None = None,
     skip_bytes: int = 0,
-) -> Capture:
+) -> CaptureFiles:
     """Find a capture's files and config, and take off whatever wraps its samples."""
     path = Path(source)
     if not path.exists():
@@ -94,7 +94,7 @@ def _load_radar(source: RadarSource, board: str | None) -> Radar:
 
 def _load_recording(
     folder: Path, source: RadarSource | None, board: str | None, by_data: bool
-) -> Capture:
+) -> CaptureFiles:
     data = folder / DATA_NAME
     if not data.is_file():
         raise RecordingError(f"The recording {folder} has no {DATA_NAME}. Restore it.")
@@ -102,7 +102,7 @@ def _load_recording(
     radar = _load_radar(folder / RADAR_NAME if source is None else source, board)
     stream = FileStream([data])
     stream.lost = merged(merged(manifest.lost_byte_ranges).clip(0, stream.size))
-    capture = Capture(folder, radar, stream, [data], manifest=manifest)
+    capture = CaptureFiles(folder, radar, stream, [data], manifest=manifest)
     if radar.frame_bytes != manifest.frame_bytes:
         if not by_data:
             raise RecordingError(
@@ -139,7 +139,7 @@ def describe_frame(radar: Radar) -> str:
     return f"{radar.frame_bytes:,} bytes ({shapes}, {radar.adc.format})"
 
 
-def _load_files(path: Path, source: RadarSource | None, board: str | None) -> Capture:
+def _load_files(path: Path, source: RadarSource | None, board: str | None) -> CaptureFiles:
     if path.is_file() and path.suffix.lower() in CONFIG_SUFFIXES:
         raise RecordingError(
             f"{path} is a config or a log, not a capture. Name the capture, and give its config "
@@ -152,7 +152,7 @@ def _load_files(path: Path, source: RadarSource | None, board: str | None) -> Ca
         if radar is None and len(found) > 1 and (config := find_config(found[0], board)):
             frame_bytes = Radar.load(config[0], board=board).frame_bytes
         path = parts.only_capture(path, frame_bytes)
-    capture = Capture(path, radar, files=[path])
+    capture = CaptureFiles(path, radar, files=[path])
     head = FileStream([path]).read(0, 512).tobytes()
     _refuse_other_files(path, head)
     is_cube = head.startswith(NPY_MAGIC) or path.suffix.lower() == ".npy"
@@ -195,7 +195,7 @@ def _states_reordering(source: RadarSource | None) -> bool:
     return is_toml and "reordered" in read_toml(path).get("adc", {})
 
 
-def _load_card_files(capture: Capture, takes_reordering: bool) -> None:
+def _load_card_files(capture: CaptureFiles, takes_reordering: bool) -> None:
     radar, label = capture.radar, str(capture.path)
     capture.files = files = parts.parts_of(capture.path, radar.frame_bytes if radar else None)
     if len(files) > 1:
@@ -232,7 +232,9 @@ def _load_card_files(capture: Capture, takes_reordering: bool) -> None:
             _set_order(capture, f"By reorderEnable in {found[0].name}", reordered=found[1])
 
 
-def _set_order(capture: Capture, reason: str, reordered: bool, lanes: int | None = None) -> None:
+def _set_order(
+    capture: CaptureFiles, reason: str, reordered: bool, lanes: int | None = None
+) -> None:
     if radar := capture.radar:
         adc = replace(radar.adc, reordered=reordered, lanes=lanes or radar.adc.lanes)
         if adc != radar.adc:
@@ -241,7 +243,7 @@ def _set_order(capture: Capture, reason: str, reordered: bool, lanes: int | None
             capture.notes.append(f"{reason}: {settings} is used.")
 
 
-def _from_packets(capture: Capture, file: Stream, container: Container) -> Stream:
+def _from_packets(capture: CaptureFiles, file: Stream, container: Container) -> Stream:
     stream = PacketStream(file, container, str(capture.path))
     port = "" if stream.port == DATA_PORT else f" (UDP port {stream.port})"
     capture.notes.append(f"The samples are taken from {container.name}{port}.")
@@ -249,7 +251,7 @@ def _from_packets(capture: Capture, file: Stream, container: Container) -> Strea
     return _drop_leading_gap(capture, stream, leading)
 
 
-def _drop_leading_gap(capture: Capture, stream: Stream, gap: int) -> Stream:
+def _drop_leading_gap(capture: CaptureFiles, stream: Stream, gap: int) -> Stream:
     """A capture that joined a running stream starts with the frame that it joined in."""
     if gap < _LONGEST_LEADING_GAP:
         return stream
@@ -258,7 +260,7 @@ def _drop_leading_gap(capture: Capture, stream: Stream, gap: int) -> Stream:
     return ShiftedStream(stream, skip)
 
 
-def _from_payloads(capture: Capture, stream: Stream, head: bytes) -> Stream:
+def _from_payloads(capture: CaptureFiles, stream: Stream, head: bytes) -> Stream:
     notes = capture.notes
     if head.startswith(_FIRST_HEADER) and any(head[10:64]):
         if stream.size % 8 == len(_FIRST_HEADER) % 8:

@@ -6,8 +6,8 @@ from typing import TypeVar, overload
 
 from mmwave.data.frames import FrameSource, StoredFrames
 from mmwave.errors import MmwaveWarning, RecordingError
-from mmwave.recording.checks.samples import diagnose_stream
-from mmwave.recording.discovery import Capture, RadarSource, describe_frame, load_capture
+from mmwave.recording.checks.samples import examine_stream
+from mmwave.recording.discovery import CaptureFiles, RadarSource, describe_frame, load_capture
 from mmwave.recording.formats.cubes import CubeFrames
 from mmwave.recording.stream_frames import StreamFrames
 from mmwave.recording.streams import PAYLOAD_BYTES, Stream
@@ -51,7 +51,7 @@ def open_frames(
     return source
 
 
-def frames_of(capture: Capture) -> StoredFrames:
+def frames_of(capture: CaptureFiles) -> StoredFrames:
     """The whole frames of a capture, if it fits its radar."""
     radar, stream, manifest = capture.radar, capture.stream, capture.manifest
     if radar is None:
@@ -66,7 +66,7 @@ def frames_of(capture: Capture) -> StoredFrames:
     return StreamFrames(stream, radar, capture.notes, manifest.frame_times_s if manifest else ())
 
 
-def _judge_remainder(capture: Capture, stream: Stream, radar: Radar) -> None:
+def _judge_remainder(capture: CaptureFiles, stream: Stream, radar: Radar) -> None:
     """Warn of a last frame that was cut off, or raise if the config is to blame.
 
     Size alone cannot tell the two apart, so the samples are asked how long chirps and frames are.
@@ -77,7 +77,7 @@ def _judge_remainder(capture: Capture, stream: Stream, radar: Radar) -> None:
         f"{stream.size / radar.frame_bytes:.3f} frames of {describe_frame(radar)}."
     )
     if stream.size and not capture.manifest:
-        findings = diagnose_stream(stream, radar).findings
+        findings = examine_stream(stream, radar).findings
         if any(finding.changes_frame_size for finding in findings):
             causes = " ".join(finding.message for finding in findings)
             raise RecordingError(f"The capture does not fit its config. {sizes} {causes}")

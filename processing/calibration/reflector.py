@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from mmwave.data.frames import Frame
 from mmwave.errors import RecordingError
+from mmwave.waveform.beamspace.patterns import Complexes, Floats
 from mmwave.waveform.radar import Radar
 from processing.calibration.remarks import Remarks
 from processing.windows import Axis, window
-
-Complexes = NDArray[np.complex128]
-Floats = NDArray[np.float64]
 
 _LEAKAGE_M, _LEAKAGE_BINS = 0.3, 3
 _SEARCH_M, _SEARCH_BINS = 0.5, 1

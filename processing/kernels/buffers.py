@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from processing.kernels.simd import LANES
 
-Floats = NDArray[np.float32]
-Ints = NDArray[np.int32]
-Complexes = NDArray[np.complex64]
+Float32s = NDArray[np.float32]
+Int32s = NDArray[np.int32]
+Complex64s = NDArray[np.complex64]
 
 
 def whole_vectors(count: int) -> int:
@@ -15,14 +15,14 @@ def whole_vectors(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def aligned(count: int) -> Floats:
+def aligned(count: int) -> Float32s:
     """Zeros that start on a cache line, so that no vector straddles two."""
     memory = np.zeros(count + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + count]
 
 
-def as_vectors(values: ArrayLike) -> Floats:
+def as_vectors(values: ArrayLike) -> Float32s:
     """An aligned flat copy, with the last axis filled up to whole vectors with zeros."""
     values = np.asarray(values)
     shape = (*values.shape[:-1], whole_vectors(values.shape[-1]))

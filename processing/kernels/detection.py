@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from processing.kernels.buffers import Floats, Ints
+from processing.kernels.buffers import Float32s, Int32s
 from processing.kernels.jit import inline, kernel
 from processing.kernels.simd import (
     LANES,
@@ -42,9 +42,9 @@ class Cfar(NamedTuple):
     row_margin: int
     column_margin: int
     stride: int
-    training: Ints
+    training: Int32s
     """Offsets of the training cells: those before the cell, then as many after it."""
-    neighbours: Ints
+    neighbours: Int32s
     """Offsets of the cells that a peak must beat, in the same order."""
     method: int
     rank: int
@@ -55,8 +55,8 @@ class Cfar(NamedTuple):
 class Sidelobes(NamedTuple):
     """The most that a peak leaks n bins away; both tables wrap where their axis does."""
 
-    range: Floats
-    doppler: Floats
+    range: Float32s
+    doppler: Float32s
     """It never rises between a peak and the far side of the axis."""
     worst: float
     """The most that it leaks to any cell that can be another peak."""
@@ -66,7 +66,9 @@ class Sidelobes(NamedTuple):
 
 
 @kernel
-def find_cells(power: Floats, cfar: Cfar, framed: Floats, values: Floats, found: Detections) -> int:
+def find_cells(
+    power: Float32s, cfar: Cfar, framed: Float32s, values: Float32s, found: Detections
+) -> int:
     """List the cells of `power` that pass. Its rows are filled up to whole vectors."""
     _frame(power, cfar, framed)
     count = 0
@@ -91,7 +93,7 @@ def find_cells(power: Floats, cfar: Cfar, framed: Floats, values: Floats, found:
 
 
 @inline
-def _frame(power: Floats, cfar: Cfar, framed: Floats) -> None:
+def _frame(power: Float32s, cfar: Cfar, framed: Float32s) -> None:
     (rows, width), bins, margin = power.shape, cfar.range_bins, cfar.column_margin
     for row in range(rows + 2 * cfar.row_margin):
         source, at = (row - cfar.row_margin) % rows, row * cfar.stride + margin
@@ -103,7 +105,7 @@ def _frame(power: Floats, cfar: Cfar, framed: Floats) -> None:
 
 
 @inline
-def _above_threshold(framed: Floats, at: int, cell: Vector, cfar: Cfar) -> int:
+def _above_threshold(framed: Float32s, at: int, cell: Vector, cfar: Cfar) -> int:
     half, level = len(cfar.training) // 2, cell * splat(1 / cfar.factor)
     before = after = zero = splat(0)
     if cfar.method == OS:
@@ -129,7 +131,7 @@ def _combine(before: Vector, after: Vector, method: int) -> Vector:
 
 
 @inline
-def _is_peak(framed: Floats, at: int, cell: Vector, neighbours: Ints) -> int:
+def _is_peak(framed: Float32s, at: int, cell: Vector, neighbours: Int32s) -> int:
     """Of two equal neighbours, the first is the peak."""
     peak = -1
     for n, offset in enumerate(neighbours):
@@ -139,7 +141,7 @@ def _is_peak(framed: Floats, at: int, cell: Vector, neighbours: Ints) -> int:
 
 
 @inline
-def _statistic(framed: Floats, at: int, cfar: Cfar, values: Floats) -> float:
+def _statistic(framed: Float32s, at: int, cfar: Cfar, values: Float32s) -> float:
     """The CFAR statistic of one cell. `values` is filled up to whole vectors with infinity."""
     count = len(cfar.training)
     for n in range(count):

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from mmwave.data.points import Flag, Points
 from processing.echo_model import EchoModel
 from processing.grid import FEW_FINE_BINS
-from processing.kernels.buffers import Complexes, Floats, Ints
+from processing.kernels.buffers import Complex64s, Float32s, Int32s
 from processing.kernels.detection import Detections
 from processing.kernels.fft import POINT_FLOATS, load_point, store_point
 from processing.kernels.jit import device, inline, kernel
 from processing.kernels.match import DOUBT, Folds, MatchScratch, best_match, energy_of
-from processing.kernels.separation import Fit, place, separate, solve
+from processing.kernels.separation import JointFit, place, separate, solve
 from processing.kernels.simd import LANES, Scalar, splat
 from processing.windows import SubBin
 
@@ -42,7 +42,7 @@ _FOLD_DOUBT, _SHARED_CELL = int(Flag.FOLD_DOUBT), int(Flag.SHARED_CELL)
 class Cells(NamedTuple):
     """How to read the spectrum, and what to make of a cell."""
 
-    doppler_slots: Ints
+    doppler_slots: Int32s
     run: int
     range_bins: int
     fine_bins: int
@@ -77,7 +77,7 @@ def _place_of(cells: Cells, block: int, rx_count: int, fine_bin: int, band: int)
 
 @inline
 def _gather(
-    spectrum: Floats, cells: Cells, range_bin: int, fine_bin: int, snapshot: Complexes
+    spectrum: Float32s, cells: Cells, range_bin: int, fine_bin: int, snapshot: Complex64s
 ) -> None:
     """The snapshot [band, rx] of a cell."""
     period, rx_count = snapshot.shape
@@ -90,13 +90,13 @@ def _gather(
 
 @inline
 def _project(
-    spectrum: Floats,
+    spectrum: Float32s,
     cells: Cells,
     range_bin: int,
     fine_bin: int,
-    dual: Complexes,
-    line: Floats,
-    around: Complexes,
+    dual: Complex64s,
+    line: Float32s,
+    around: Complex64s,
 ) -> None:
     """One echo's amplitude in the 3 x 3 cells [Doppler, range] round a cell."""
     period, rx_count = dual.shape
@@ -130,7 +130,7 @@ def _table_row(table: SubBin, below: Scalar, centre: Scalar, above: Scalar) -> S
 
 
 @inline
-def _weigh(weights: Complexes, row: int, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
+def _weigh(weights: Complex64s, row: int, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
     return weights[row, 0] * a + weights[row, 1] * b + weights[row, 2] * c
 
 
@@ -144,7 +144,7 @@ def _offset(table: SubBin, row: int, below: Scalar, centre: Scalar, above: Scala
 
 
 @inline
-def _sub_bins(cells: Cells, around: Complexes) -> tuple[float, float, float]:
+def _sub_bins(cells: Cells, around: Complex64s) -> tuple[float, float, float]:
     """An echo's offset in range and in Doppler, and the share of its power that the cell shows."""
     ranges, dopplers, z = cells.range_sub_bin, cells.doppler_sub_bin, around
     r = _table_row(ranges, z[1, 0], z[1, 1], z[1, 2])
@@ -166,15 +166,15 @@ def _sub_bins(cells: Cells, around: Complexes) -> tuple[float, float, float]:
 
 @kernel
 def find_targets(
-    spectrum: Floats,
-    power: Floats,
+    spectrum: Float32s,
+    power: Float32s,
     detections: Detections,
     cells: Cells,
     model: EchoModel,
     scratch: MatchScratch,
-    fit: Fit,
-    snapshot: Complexes,
-    around: Complexes,
+    fit: JointFit,
+    snapshot: Complex64s,
+    around: Complex64s,
     targets: Targets,
 ) -> int:
     """Fill `targets`, which has room for every echo of every detection. Gives their number."""

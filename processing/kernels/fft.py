@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.kernels.buffers import Floats, Ints
+from processing.kernels.buffers import Float32s, Int32s
 from processing.kernels.jit import device, inline
 from processing.kernels.simd import LANES, Vector, load, splat, store
 
@@ -17,10 +17,10 @@ POINT_FLOATS = 2 * LANES
 
 
 class FftPlan(NamedTuple):
-    radices: Ints
-    roots: Floats
+    radices: Int32s
+    roots: Float32s
     """exp(-2 pi j n / size) as (real, imaginary) pairs."""
-    slots: Ints
+    slots: Int32s
     """The point that holds each bin afterwards."""
 
 
@@ -54,30 +54,30 @@ def _radices(size: int) -> list[int]:
 
 
 @inline
-def load_point(data: Floats, at: int) -> tuple[Vector, Vector]:
+def load_point(data: Float32s, at: int) -> tuple[Vector, Vector]:
     return load(data, at), load(data, at + LANES)
 
 
 @inline
-def store_point(data: Floats, at: int, real: Vector, imag: Vector) -> None:
+def store_point(data: Float32s, at: int, real: Vector, imag: Vector) -> None:
     store(data, at, real)
     store(data, at + LANES, imag)
 
 
 @inline
-def root(roots: Floats, n: int) -> tuple[Vector, Vector]:
+def root(roots: Float32s, n: int) -> tuple[Vector, Vector]:
     return splat(roots[np.uint64(2 * n)]), splat(roots[np.uint64(2 * n + 1)])
 
 
 @inline
 def _store_turned(
-    data: Floats, at: int, real: Vector, imag: Vector, turn: tuple[Vector, Vector]
+    data: Float32s, at: int, real: Vector, imag: Vector, turn: tuple[Vector, Vector]
 ) -> None:
     store_point(data, at, real * turn[0] - imag * turn[1], real * turn[1] + imag * turn[0])
 
 
 @device
-def fft(data: Floats, start: int, plan: FftPlan, spare: Floats) -> None:
+def fft(data: Float32s, start: int, plan: FftPlan, spare: Float32s) -> None:
     """Transform the points from data[start] on. `spare` holds as many as the largest radix."""
     size = span = len(plan.slots)
     stop = start + size * POINT_FLOATS
@@ -95,7 +95,7 @@ def fft(data: Floats, start: int, plan: FftPlan, spare: Floats) -> None:
 
 
 @inline
-def _pass_2(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: int) -> None:
+def _pass_2(data: Float32s, start: int, stop: int, gap: int, roots: Float32s, step: int) -> None:
     for n in range(gap // POINT_FLOATS):
         turn = root(roots, n * step)
         at = start + n * POINT_FLOATS
@@ -108,7 +108,7 @@ def _pass_2(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: 
 
 
 @inline
-def _pass_3(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: int) -> None:
+def _pass_3(data: Float32s, start: int, stop: int, gap: int, roots: Float32s, step: int) -> None:
     cos, sin = splat(-0.5), splat(0.8660254037844386)
     for n in range(gap // POINT_FLOATS):
         one, two = root(roots, n * step), root(roots, 2 * n * step)
@@ -126,7 +126,7 @@ def _pass_3(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: 
 
 
 @inline
-def _pass_4(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: int) -> None:
+def _pass_4(data: Float32s, start: int, stop: int, gap: int, roots: Float32s, step: int) -> None:
     for n in range(gap // POINT_FLOATS):
         one, two, three = (
             root(roots, n * step),
@@ -155,14 +155,14 @@ def _pass_4(data: Floats, start: int, stop: int, gap: int, roots: Floats, step: 
 
 @inline
 def _pass_odd(
-    data: Floats,
+    data: Float32s,
     start: int,
     stop: int,
     gap: int,
-    roots: Floats,
+    roots: Float32s,
     step: int,
     radix: int,
-    spare: Floats,
+    spare: Float32s,
 ) -> None:
     """Any odd radix. Points m and radix - m share a cosine and a sine, and so do their bins."""
     size, half = len(roots) // 2, radix // 2

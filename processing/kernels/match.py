@@ -9,7 +9,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from processing.echo_model import Beams, EchoModel, Taps
-from processing.kernels.buffers import Complexes, Floats
+from processing.kernels.buffers import Complex64s, Float32s
 from processing.kernels.jit import device, inline
 from processing.kernels.simd import (
     LANES,
@@ -31,12 +31,12 @@ _GRID_LOSS = 1.15
 
 
 class MatchScratch(NamedTuple):
-    channels: Complexes
+    channels: Complex64s
     """[tx, rx]"""
-    virtual: Floats
+    virtual: Float32s
     """The same as real, then imaginary parts, each filled up to whole vectors."""
-    row_sums: Floats
-    bounds: Floats
+    row_sums: Float32s
+    bounds: Float32s
 
 
 class Folds(NamedTuple):
@@ -60,7 +60,7 @@ class Match(NamedTuple):
 
 
 @inline
-def energy_of(values: Complexes) -> Scalar:
+def energy_of(values: Complex64s) -> Scalar:
     energy = np.float32(0)
     for value in values.flat:
         energy += value.real * value.real + value.imag * value.imag
@@ -68,7 +68,7 @@ def energy_of(values: Complexes) -> Scalar:
 
 
 @inline
-def _despread(taps: Taps, snapshot: Complexes, shift: int, channels: Complexes) -> None:
+def _despread(taps: Taps, snapshot: Complex64s, shift: int, channels: Complex64s) -> None:
     """Correlate each row of a code, moved up `shift` bands, with the snapshot."""
     period, rx_count = snapshot.shape
     for n in range(channels.size):
@@ -83,7 +83,7 @@ def _despread(taps: Taps, snapshot: Complexes, shift: int, channels: Complexes) 
 
 @inline
 def _scan(
-    beams: Beams, virtual: Floats, row_sums: Floats, prior: float
+    beams: Beams, virtual: Float32s, row_sums: Float32s, prior: float
 ) -> tuple[float, float, float]:
     """The best point of the coarse grid: its score, u and w."""
     imag_at, (w_count, rows) = len(virtual) // 2, beams.w_steering.shape
@@ -124,7 +124,7 @@ def _scan(
 
 @device
 def _log_derivatives(
-    positions: Floats, values: Floats, values_at: int, count: int, u: float, w: float
+    positions: Float32s, values: Float32s, values_at: int, count: int, u: float, w: float
 ) -> tuple[float, float, float, float, float, float]:
     """|A|^2 for A = sum of value * exp(-2 pi j (x u + y w)), and the derivatives of ln |A|.
 
@@ -157,7 +157,7 @@ def _log_derivatives(
 
 @inline
 def _refine(
-    model: EchoModel, virtual: Floats, u: float, w: float, noise: float
+    model: EchoModel, virtual: Float32s, u: float, w: float, noise: float
 ) -> tuple[float, float, float, float]:
     """Newton's method on the logarithm of the score. Gives it, the model's energy, u and w."""
     best, best_norm, best_u, best_w = 0.0, 1.0, u, w
@@ -201,7 +201,7 @@ def _refine(
 def best_match(
     model: EchoModel,
     scratch: MatchScratch,
-    snapshot: Complexes,
+    snapshot: Complex64s,
     folds: Folds,
     noise: float,
     trust: float,
@@ -259,7 +259,7 @@ def best_match(
 
 @device
 def model_vector(
-    model: EchoModel, scratch: MatchScratch, snapshot: Complexes, match: Match, vector: Complexes
+    model: EchoModel, scratch: MatchScratch, snapshot: Complex64s, match: Match, vector: Complex64s
 ) -> None:
     """The unit vector [band, rx] of a match. With no angle to go by, the snapshot stands in."""
     period, rx_count = vector.shape

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.echo_model import EchoModel
-from processing.kernels.buffers import Complexes
+from processing.kernels.buffers import Complex64s
 from processing.kernels.jit import device, inline, merged
 from processing.kernels.match import Folds, Match, MatchScratch, best_match, energy_of, model_vector
 from processing.kernels.simd import Scalar
@@ -28,19 +28,19 @@ _MIN_INDEPENDENCE = 0.05
 """An echo that the others explain but for this share cannot be told from them."""
 
 
-class Fit(NamedTuple):
+class JointFit(NamedTuple):
     """Room for the echoes of a cell, and in the first two arrays for two copies of them."""
 
     echoes: NDArray[np.void]
-    vectors: Complexes
+    vectors: Complex64s
     """[echo, band, rx]"""
-    duals: Complexes
+    duals: Complex64s
     """Like `vectors`: the inner product of a dual with a snapshot is that echo's amplitude."""
-    rest: Complexes
+    rest: Complex64s
 
 
 @inline
-def inner(left: Complexes, right: Complexes) -> Scalar:
+def inner(left: Complex64s, right: Complex64s) -> Scalar:
     real = imag = np.float32(0)
     for n in range(left.size):
         a, b = left.flat[n], right.flat[n]
@@ -50,13 +50,13 @@ def inner(left: Complexes, right: Complexes) -> Scalar:
 
 
 @inline
-def _copy(source: Complexes, target: Complexes) -> None:
+def _copy(source: Complex64s, target: Complex64s) -> None:
     for n in range(target.size):
         target.flat[n] = source.flat[n]
 
 
 @inline
-def _subtract(target: Complexes, amount: Scalar, vector: Complexes) -> None:
+def _subtract(target: Complex64s, amount: Scalar, vector: Complex64s) -> None:
     amount = np.complex64(amount)
     for n in range(target.size):
         target.flat[n] -= amount * vector.flat[n]
@@ -64,7 +64,12 @@ def _subtract(target: Complexes, amount: Scalar, vector: Complexes) -> None:
 
 @device
 def place(
-    model: EchoModel, scratch: MatchScratch, snapshot: Complexes, match: Match, fit: Fit, n: int
+    model: EchoModel,
+    scratch: MatchScratch,
+    snapshot: Complex64s,
+    match: Match,
+    fit: JointFit,
+    n: int,
 ) -> None:
     """Make `match` echo number n."""
     echo = fit.echoes[n]
@@ -74,7 +79,7 @@ def place(
 
 
 @device
-def solve(fit: Fit, count: int, snapshot: Complexes) -> float:
+def solve(fit: JointFit, count: int, snapshot: Complex64s) -> float:
     """Work out the duals of `count` echoes, and what they leave of the snapshot. Gives its energy.
 
     That is infinite if two echoes are too alike.
@@ -98,7 +103,7 @@ def solve(fit: Fit, count: int, snapshot: Complexes) -> float:
 
 
 @device
-def _move(fit: Fit, source: int, target: int, count: int) -> None:
+def _move(fit: JointFit, source: int, target: int, count: int) -> None:
     for n in range(count):
         fit.echoes[target + n] = fit.echoes[source + n]
         _copy(fit.vectors[source + n], fit.vectors[target + n])
@@ -108,10 +113,10 @@ def _move(fit: Fit, source: int, target: int, count: int) -> None:
 def _add_echo(
     model: EchoModel,
     scratch: MatchScratch,
-    snapshot: Complexes,
+    snapshot: Complex64s,
     folds: Folds,
     noise: float,
-    fit: Fit,
+    fit: JointFit,
     count: int,
 ) -> float:
     """Add an echo to `count` others, and settle them all. Gives the energy that is left."""
@@ -136,12 +141,12 @@ def _add_echo(
 def separate(
     model: EchoModel,
     scratch: MatchScratch,
-    snapshot: Complexes,
+    snapshot: Complex64s,
     first: Match,
     folds: Folds,
     noise: float,
     model_error: float,
-    fit: Fit,
+    fit: JointFit,
 ) -> int:
     """How many echoes the snapshot holds, given that `first` is placed as echo 0.
 
@@ -193,7 +198,7 @@ def _left_by_chance(channels: float, beams: float) -> float:
 
 
 @inline
-def _are_in_front(fit: Fit, count: int) -> bool:
+def _are_in_front(fit: JointFit, count: int) -> bool:
     """Whether all directions are real ones. A fit beyond the unit circle has fitted the array."""
     worst = 0.0
     for echo in fit.echoes[:count]:
@@ -211,10 +216,10 @@ def _noise_limit(channels: float, noise: float) -> float:
 def _try_other_starts(
     model: EchoModel,
     scratch: MatchScratch,
-    snapshot: Complexes,
+    snapshot: Complex64s,
     folds: Folds,
     noise: float,
-    fit: Fit,
+    fit: JointFit,
     left: float,
 ) -> float:
     """Two echoes can look most like one in a fold between theirs, so start from each fold."""
@@ -238,6 +243,6 @@ def _try_other_starts(
 
 
 @inline
-def _fold_pair(fit: Fit, at: int) -> tuple[int, int]:
+def _fold_pair(fit: JointFit, at: int) -> tuple[int, int]:
     first, second = fit.echoes[at]["fold"], fit.echoes[at + 1]["fold"]
     return min(first, second), max(first, second)

@@ -7,7 +7,7 @@ time. Between them lies the one large array, the spectrum:
 
 from typing import NamedTuple
 
-from processing.kernels.buffers import Floats, Ints
+from processing.kernels.buffers import Float32s, Int32s
 from processing.kernels.fft import POINT_FLOATS, FftPlan, fft, load_point, root, store_point
 from processing.kernels.jit import inline, kernel
 from processing.kernels.simd import LANES, Vector, load, load_field, splat, store, transpose
@@ -16,7 +16,7 @@ from processing.kernels.simd import LANES, Vector, load, load_field, splat, stor
 class Source(NamedTuple):
     """Where the samples lie in a chirp's row of 32-bit elements."""
 
-    places: Ints
+    places: Int32s
     """For each RX and point of the FFT, its real then its imaginary part."""
     bits: int
     """Bits of a word, if `places` counts 16-bit words; 0 if it counts floats."""
@@ -25,30 +25,32 @@ class Source(NamedTuple):
 class Plan(NamedTuple):
     range_fft: FftPlan
     doppler_fft: FftPlan
-    range_window: Floats
+    range_window: Float32s
     """For each point of the FFT, the weight of its real then its imaginary part."""
-    doppler_window: Floats
-    real_roots: Floats
+    doppler_window: Float32s
+    real_roots: Float32s
     """For real samples, which go in two to a point: the roots of the full-length transform."""
-    bin_offsets: Ints
+    bin_offsets: Int32s
     """Where each range bin lies in the line, filled up to whole blocks."""
     rx_count: int
     run: int
-    """Floats of the spectrum for one block and RX."""
+    """Float32s of the spectrum for one block and RX."""
     period: int
     clutter_period: int
     """The code's whole period if static echoes are to be removed, else 0."""
 
 
 class Scratch(NamedTuple):
-    rows: Ints
-    columns: Floats
-    line: Floats
-    spare: Floats
+    rows: Int32s
+    columns: Float32s
+    line: Float32s
+    spare: Float32s
 
 
 @kernel
-def range_pass(data: Ints, source: Source, plan: Plan, scratch: Scratch, spectrum: Floats) -> None:
+def range_pass(
+    data: Int32s, source: Source, plan: Plan, scratch: Scratch, spectrum: Float32s
+) -> None:
     """Unpack, window and transform `data` [chirp, element], which is at least a vector wide."""
     chirps, width = data.shape
     points, blocks = len(plan.range_fft.slots), len(plan.bin_offsets) // LANES
@@ -77,14 +79,14 @@ def range_pass(data: Ints, source: Source, plan: Plan, scratch: Scratch, spectru
 
 
 @inline
-def _sample(columns: Floats, index: int, bits: int) -> Vector:
+def _sample(columns: Float32s, index: int, bits: int) -> Vector:
     if bits == 0:
         return load(columns, index * LANES)
     return load_field(columns, (index >> 1) * LANES, 32 - bits - 16 * (index & 1), 32 - bits)
 
 
 @inline
-def _untangle(line: Floats, slots: Ints, roots: Floats) -> None:
+def _untangle(line: Float32s, slots: Int32s, roots: Float32s) -> None:
     """From the transform of even + j odd samples to the lower half of that of all samples."""
     points, half = len(slots), splat(0.5)
     for k in range(points // 2 + 1):
@@ -100,7 +102,7 @@ def _untangle(line: Floats, slots: Ints, roots: Floats) -> None:
 
 
 @kernel
-def doppler_pass(plan: Plan, spare: Floats, spectrum: Floats, power: Floats) -> None:
+def doppler_pass(plan: Plan, spare: Float32s, spectrum: Float32s, power: Float32s) -> None:
     """Transform in place, and sum the power of all bands and RX into `power` [fine bin, range]."""
     slots, width = plan.doppler_fft.slots, len(plan.bin_offsets)
     fine_bins = len(slots) // plan.period
@@ -122,7 +124,7 @@ def doppler_pass(plan: Plan, spare: Floats, spectrum: Floats, power: Floats) -> 
 
 
 @inline
-def _remove_clutter(spectrum: Floats, start: int, window: Floats, period: int) -> None:
+def _remove_clutter(spectrum: Float32s, start: int, window: Float32s, period: int) -> None:
     """A static echo repeats with the code, so take the mean off each interleaved sequence."""
     for first in range(period):
         mean_r, mean_i, weight = splat(0), splat(0), 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from processing.kernels.buffers import Floats
+    from processing.kernels.buffers import Float32s
     from processing.transform import RangeDoppler, Transform
 
 _CELLS_PER_BAND = 16
@@ -32,7 +32,7 @@ class NoiseLevel:
         self._rank = self._count // 2 + 1
         self.noise_per_median = 1 / np.sum(1 / (self._count - np.arange(self._rank)))
 
-    def median(self, power: "Floats") -> "Floats":
+    def median(self, power: "Float32s") -> "Float32s":
         """[rx, range], of `power` [Doppler, rx, range]."""
         medians = []
         for rx in range(power.shape[1]):
@@ -60,7 +60,7 @@ def binary_map(maps: "RangeDoppler") -> NDArray[np.bool_]:
     return ones & np.tile(local_maxima(maps.folded_power), (grid.period, 1))
 
 
-def local_maxima(power: "Floats") -> NDArray[np.bool_]:
+def local_maxima(power: "Float32s") -> NDArray[np.bool_]:
     """The peaks of a map whose axes wrap. Of two equal neighbours, the first is the peak."""
     is_peak = np.ones(power.shape, bool)
     for step in [(0, 1), (1, -1), (1, 0), (1, 1)] if len(power) > 1 else [(0, 1)]:

@@ -14,7 +14,7 @@ from mmwave.errors import ConfigError
 from processing.detection import Detector
 from processing.echo_model import EchoModel
 from processing.grid import FEW_FINE_BINS
-from processing.kernels.buffers import Floats
+from processing.kernels.buffers import Float32s
 from processing.kernels.detection import DETECTION, Detections
 from processing.kernels.estimation import TARGET, Targets
 from processing.kernels.match import DOUBT
@@ -95,7 +95,9 @@ class SequenceDetector:
         ]
         return np.concatenate([np.zeros(0, TARGET), *rows])
 
-    def _starts(self, passes: NDArray[np.bool_], levels: Floats, power: Floats) -> NDArray[np.intp]:
+    def _starts(
+        self, passes: NDArray[np.bool_], levels: Float32s, power: Float32s
+    ) -> NDArray[np.intp]:
         """The strongest sequence, and any other that noise did not make by adding a one to it."""
         strongest = self._patterns[np.argmax(passes * power[self._patterns].sum(axis=1))]
         sure = (levels > self._lone_factor) & (power > _SPUR * power[strongest].mean())

@@ -11,9 +11,9 @@ from mmwave.recording.checks.guess_config import (
     suggest_settings,
     suggestions_of_hsi,
 )
-from mmwave.recording.checks.samples import Diagnosis, diagnose, diagnose_stream
+from mmwave.recording.checks.samples import Examination, examine_frames, examine_stream
 from mmwave.recording.checks.survey import SURVEY_BYTES, Survey, clipping_warnings, spread, survey
-from mmwave.recording.discovery import CONFIG_SUFFIXES, Capture, load_capture
+from mmwave.recording.discovery import CONFIG_SUFFIXES, CaptureFiles, load_capture
 from mmwave.recording.formats.cubes import map_array
 from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
 from mmwave.recording.opening import frames_of
@@ -27,11 +27,11 @@ class Inspection:
 
     path: Path
     radar: Radar | None = None
-    capture: Capture | None = None
+    capture: CaptureFiles | None = None
     frames: int | None = None
     duration_s: float | None = None
     survey: Survey | None = None
-    diagnosis: Diagnosis = field(default_factory=Diagnosis)
+    examination: Examination = field(default_factory=Examination)
     suggestions: list[Suggestion] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -73,7 +73,7 @@ def _is_config(path: Path) -> bool:
     return path.suffix.lower() in CONFIG_SUFFIXES and path.name != MANIFEST_NAME
 
 
-def _inspect_capture(found: Inspection, capture: Capture, read_all: bool) -> None:
+def _inspect_capture(found: Inspection, capture: CaptureFiles, read_all: bool) -> None:
     found.capture, found.radar, found.notes = capture, capture.radar, list(capture.notes)
     stream = capture.stream
     if capture.radar is None:
@@ -92,10 +92,10 @@ def _inspect_capture(found: Inspection, capture: Capture, read_all: bool) -> Non
     except RecordingError as error:
         found.error = str(error)
         if stream and stream.size:
-            found.diagnosis = diagnose_stream(stream, capture.radar)
+            found.examination = examine_stream(stream, capture.radar)
     else:
         _inspect_frames(found, frames, read_all)
-    messages = [finding.message for finding in found.diagnosis.findings]
+    messages = [finding.message for finding in found.examination.findings]
     found.warn(*(text for text in messages if text not in (found.error or "")))
 
 
@@ -103,9 +103,9 @@ def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> 
     radar, count = frames.radar, len(frames)
     found.frames, found.notes = count, list(frames.notes)
     found.duration_s = frames[-1].time_s - frames[0].time_s + radar.frame_period_s
-    found.diagnosis = diagnose(frames)
+    found.examination = examine_frames(frames)
     indices = spread(count, count if read_all else min(1000, SURVEY_BYTES // radar.frame_bytes))
     found.survey = survey(frames, console.progress(indices, "Reading", len(indices)))
     found.warn(*clipping_warnings(found.survey.clipped_share))
-    if doubt := found.diagnosis.doubt_of_order(radar):
+    if doubt := found.examination.doubt_of_order(radar):
         found.notes.append(doubt)

@@ -44,7 +44,7 @@ def as_keys(found: Inspection) -> dict[str, Any]:
             "stop_reason": capture.manifest.stop_reason if capture.manifest else None,
             **(asdict(survey) if survey else {}),
             "checks": _verdicts(found),
-            "findings": [asdict(finding) for finding in found.diagnosis.findings],
+            "findings": [asdict(finding) for finding in found.examination.findings],
             "suggestions": [asdict(suggestion) for suggestion in found.suggestions],
         }
     return keys | {"notes": found.notes, "warnings": found.warnings, "error": found.error}
@@ -77,14 +77,14 @@ def _block_keys(radar: Radar) -> dict[str, Any]:
 def _verdicts(found: Inspection) -> dict[str, str]:
     if not found.radar:
         return {}
-    findings = found.diagnosis.findings
+    findings = found.examination.findings
     wrong = {finding.check for finding in findings}
     wrong |= {"iq_order" for finding in findings if "adc.iq_order" in finding.settings}
     return {
         check: "wrong"
         if check in wrong
         else "fits"
-        if check in found.diagnosis.confirmed
+        if check in found.examination.confirmed
         else "open"
         for check in _CHECKS
         if check != "iq_order" or found.radar.adc.is_complex or check in wrong
@@ -127,7 +127,7 @@ def _settings(settings: dict[str, Any]) -> str:
 
 
 def _explained(found: Inspection, check: str, verdict: str) -> str:
-    text, findings = _VERDICTS[verdict], found.diagnosis.findings
+    text, findings = _VERDICTS[verdict], found.examination.findings
     settings = {
         key: value
         for finding in findings

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmwave.recording.checks import signal_tests
 from mmwave.recording.checks.findings import describe_order
-from mmwave.recording.checks.layout_fit import Fit, clean_window, fit_layout, is_clipped
+from mmwave.recording.checks.layout_fit import LayoutFit, clean_window, fit_layout, is_clipped
 from mmwave.recording.checks.signal_tests import Samples, chirps_of
 from mmwave.recording.formats.hsi import HsiHeader
 from mmwave.recording.streams import Stream
@@ -80,7 +80,7 @@ def _iq_order(chirps: Samples, sure: Confidence) -> Suggestion:
     return Suggestion("iq_order", text, sure, {"adc.iq_order": order})
 
 
-def _first_chirps(stream: Stream, fit: Fit, samples: int, shift: int) -> Samples:
+def _first_chirps(stream: Stream, fit: LayoutFit, samples: int, shift: int) -> Samples:
     streams = signal_tests.sample_streams(stream.words(0, _CODE_SEARCH_BYTES), fit.adc, _RX_COUNT)
     return chirps_of(streams, _RX_COUNT, samples, shift)[:128]
 

@@ -81,7 +81,7 @@ def is_clipped(words: Words, bits: int) -> bool:
 
 
 @dataclass(frozen=True)
-class Fit:
+class LayoutFit:
     """A layout and the samples that it gives.
 
     `lead_db` is its lead in `disorder_db` over the stated layout or, if it is that one or none
@@ -96,7 +96,7 @@ class Fit:
     is_clear: bool
 
 
-def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | None) -> Fit:
+def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | None) -> LayoutFit:
     """The layout that fits best. `stated` stays unless another is clearly better."""
     rx = tuple(range(rx_count))
     bits = stated.bits if stated else fit_bits(words, 16)
@@ -131,7 +131,7 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
             leader_with(max(MIN_SAMPLES, length // 2), 0)
             best = leader_with(2 * length, 0)
     if not np.isfinite(scores).all():
-        return Fit(layouts[0], streams[0], None, bool(stated), 0.0, False)
+        return LayoutFit(layouts[0], streams[0], None, bool(stated), 0.0, False)
     chance_db = 0.4 + 40 / len(words) ** 0.5
     # A few tones stay a few tones in a wrong order, so the lead may be small. Their breaks tell.
     has_chirps = {n: bool(found and found.period == samples) for n, found in breaks.items()}
@@ -148,7 +148,7 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
             best, scores = first, first_scores
     lead = float((scores[0] if stated and best else np.delete(scores, best).min()) - scores[best])
     is_stated = bool(stated) and not best
-    return Fit(layouts[best], streams[best], breaks[best], is_stated, lead, lead >= chance_db)
+    return LayoutFit(layouts[best], streams[best], breaks[best], is_stated, lead, lead >= chance_db)
 
 
 def _order(adc: Adc) -> tuple[object, ...]:

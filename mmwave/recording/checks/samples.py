@@ -13,7 +13,7 @@ from mmwave.recording.checks.code_tests import check_code
 from mmwave.recording.checks.findings import Finding
 from mmwave.recording.checks.layout_fit import (
     WINDOW_BYTES,
-    Fit,
+    LayoutFit,
     clean_window,
     fit_bits,
     fit_layout,
@@ -30,7 +30,7 @@ _CODE_SEARCH_BYTES = 2**20
 
 
 @dataclass
-class Diagnosis:
+class Examination:
     """The faults found, and the checks that the data `confirm`. Any other check stays open.
 
     `is_far` says that nearly all echoes are far: the one hint of swapped I and Q in white noise.
@@ -56,31 +56,31 @@ def check_samples(frames: StoredFrames) -> list[str]:
 
     It reads a few megabytes at most, and is silent where the data leave a question open.
     """
-    return [finding.message for finding in diagnose(frames).findings]
+    return [finding.message for finding in examine_frames(frames).findings]
 
 
-def diagnose(frames: StoredFrames) -> Diagnosis:
+def examine_frames(frames: StoredFrames) -> Examination:
     if isinstance(frames, StreamFrames):
-        return diagnose_stream(frames.stream, frames.radar)
+        return examine_stream(frames.stream, frames.radar)
     if not len(frames):
-        return Diagnosis()
+        return Examination()
     first, radar = frames[0], frames.radar
     if first.is_packed:
-        return diagnose_stream(MemoryStream(first.data), radar)
+        return examine_stream(MemoryStream(first.data), radar)
     sign = signal_tests.judge_mirror(first.cube[: max(1, WINDOW_BYTES // radar.chirp_bytes)])
     if sign in findings.MIRROR_SIGNS:
         text = f"Range looks mirrored: {findings.MIRROR_SIGNS[sign]}."
         cure = "I and Q were swapped when the cube was made: take its complex conjugate."
-        return Diagnosis([Finding("iq_order", f"{text} {cure}")])
-    return Diagnosis(confirmed={"iq_order"} if sign else set())
+        return Examination([Finding("iq_order", f"{text} {cure}")])
+    return Examination(confirmed={"iq_order"} if sign else set())
 
 
-def diagnose_stream(stream: Stream, radar: Radar) -> Diagnosis:
+def examine_stream(stream: Stream, radar: Radar) -> Examination:
     """The faults of the first sub-frame that has any: later ones would only echo them."""
-    result, start = Diagnosis(), 0
+    result, start = Examination(), 0
     if not stream.lost.size and not stream.read(0, 2**21).any():
         cure = "Check that the radar was running, and the LVDS cable."
-        return Diagnosis([Finding("zeros", f"The capture begins with nothing but zeros. {cure}")])
+        return Examination([Finding("zeros", f"The capture begins with nothing but zeros. {cure}")])
     for number, part in enumerate(radar.subframes[:4]):
         stop = start + part.frame_bytes if radar.later_subframes else stream.size
         words = clean_window(stream, start, stop, part.chirp_bytes)
@@ -102,7 +102,7 @@ def diagnose_stream(stream: Stream, radar: Radar) -> Diagnosis:
     return result
 
 
-def _check_code(result: Diagnosis, stream: Stream, radar: Radar) -> list[Finding]:
+def _check_code(result: Examination, stream: Stream, radar: Radar) -> list[Finding]:
     size = min(radar.frame_bytes, _CODE_SEARCH_BYTES, stream.size)
     if size < 8 * radar.chirp_bytes or radar.samples < 2 * signal_tests.MIN_SAMPLES:
         return []
@@ -113,7 +113,7 @@ def _check_code(result: Diagnosis, stream: Stream, radar: Radar) -> list[Finding
     return check_code(_cube(words, radar, slice(None), slice(None)), radar, may_be_swapped)
 
 
-def _check_window(result: Diagnosis, fit: Fit, radar: Radar, subframe: int) -> None:
+def _check_window(result: Examination, fit: LayoutFit, radar: Radar, subframe: int) -> None:
     adc, breaks, found = fit.adc, fit.breaks, result.findings
     samples = breaks.period if breaks and _is_other_count(fit, breaks, radar) else radar.samples
     shift = breaks.start if breaks and breaks.period == samples and not breaks.at(0) else 0
@@ -143,7 +143,7 @@ def _check_window(result: Diagnosis, fit: Fit, radar: Radar, subframe: int) -> N
         result.confirmed |= {check for check, is_seen in signs.items() if is_seen}
 
 
-def _is_other_count(fit: Fit, breaks: Breaks, radar: Radar) -> bool:
+def _is_other_count(fit: LayoutFit, breaks: Breaks, radar: Radar) -> bool:
     ratio, rest = divmod(breaks.period, radar.samples)
     if rest:
         return True
@@ -189,7 +189,7 @@ def _check_ending(stream: Stream, radar: Radar) -> list[Finding]:
     return [findings.slipped(breaks.start)]
 
 
-def _check_frames(result: Diagnosis, stream: Stream, radar: Radar) -> list[Finding]:
+def _check_frames(result: Examination, stream: Stream, radar: Radar) -> list[Finding]:
     """Where a moving scene jumps, a frame has ended."""
     period, chirps = radar.code.period, radar.chirps
     wanted = min(max(6 * chirps, 1024), _FRAME_SEARCH_CHIRPS)

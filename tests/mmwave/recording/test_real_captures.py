@@ -11,7 +11,7 @@ from mmwave import RecordingError, open_frames
 from mmwave.recording import check_clipping, check_samples
 from mmwave.recording.checks.findings import corrected
 from mmwave.recording.checks.guess_config import suggest_settings
-from mmwave.recording.checks.samples import diagnose_stream
+from mmwave.recording.checks.samples import examine_stream
 from mmwave.recording.discovery import load_capture
 from processing import Processor
 
@@ -118,7 +118,7 @@ def test_each_wrong_setting_is_met_with_the_right_one(name, real):
     path, radar, _ = real_capture(real, name)
     stream = load_capture(path, radar).stream
     for mistake, wrong in mistakes(radar):
-        fixed = corrected(wrong, diagnose_stream(stream, wrong).findings)
+        fixed = corrected(wrong, examine_stream(stream, wrong).findings)
         assert (fixed.adc, fixed.samples) == (radar.adc, radar.samples), mistake
 
 
@@ -126,7 +126,7 @@ def test_each_wrong_setting_is_met_with_the_right_one(name, real):
 @pytest.mark.parametrize("skip", [1456, -1456])
 def test_a_packet_too_many_or_too_few_is_named(name, skip, real):
     path, radar, _ = real_capture(real, name)
-    (finding,) = diagnose_stream(load_capture(path, radar, skip_bytes=skip).stream, radar).findings
+    (finding,) = examine_stream(load_capture(path, radar, skip_bytes=skip).stream, radar).findings
     assert finding.message.endswith(f"--skip-bytes {-skip}")
 
 

@@ -19,7 +19,7 @@ from mmwave import Radar, open_frames
 from mmwave.data.points import POINT
 from mmwave.export import open_points
 from mmwave.recording import check_samples
-from mmwave.recording.checks.samples import diagnose_stream
+from mmwave.recording.checks.samples import examine_stream
 from mmwave.recording.streams import MemoryStream
 from sim_backend import Scene, Simulator
 
@@ -105,7 +105,7 @@ def false_alarms(scenes: int) -> None:
         with warnings.catch_warnings(action="ignore"):
             radar, scene = random_case(seed)
         words = np.concatenate([frame.words for frame in Simulator(radar, scene).frames(3)])
-        for finding in diagnose_stream(MemoryStream(words), radar).findings[:1]:
+        for finding in examine_stream(MemoryStream(words), radar).findings[:1]:
             alarms += 1
             print(f"  seed {seed}: {finding.message}")
     print(f"False alarms: {alarms} in {scenes} simulated scenes opened with their own config")

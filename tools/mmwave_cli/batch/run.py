@@ -11,7 +11,7 @@ from mmwave import ConfigError, StoredFrames, open_frames
 from mmwave.data.points import Flag, Points
 from mmwave.export import atomic_output, open_points
 from mmwave.recording import check_clipping
-from mmwave.recording.checks.samples import diagnose
+from mmwave.recording.checks.samples import examine_frames
 from mmwave_cli import console
 from mmwave_cli.batch.job import Job, Selection, select_frames
 from mmwave_cli.batch.outputs import rehearse
@@ -155,8 +155,8 @@ class _Run:
 
 def _introduce(path: Path, source: StoredFrames, processor: Processor) -> list[str]:
     """Say how an input is read and what looks wrong in it. The warnings are returned."""
-    radar, calibration, diagnosis = source.radar, processor.calibration, diagnose(source)
-    rows, findings = radar_rows(radar), diagnosis.findings
+    radar, calibration, examination = source.radar, processor.calibration, examine_frames(source)
+    rows, findings = radar_rows(radar), examination.findings
     if calibration and calibration.found_code:
         with warnings.catch_warnings(action="ignore"):
             used = replace(radar, code=calibration.code_for(radar.subframes[0]))
@@ -164,7 +164,7 @@ def _introduce(path: Path, source: StoredFrames, processor: Processor) -> list[s
             rows = radar_rows(used)
             findings = [finding for finding in findings if finding.check != "code"]
     console.say_table([("Input", str(path)), *rows])
-    notes = (*source.notes, *radar.notes, *processor.notes, diagnosis.doubt_of_order(radar))
+    notes = (*source.notes, *radar.notes, *processor.notes, examination.doubt_of_order(radar))
     for note in dict.fromkeys(filter(None, notes)):
         console.say(f"Note: {note}")
     doubts = [finding.message for finding in findings] + check_clipping(source)

@@ -68,7 +68,7 @@ def run(
 
     from mmwave import ConfigError, open_frames
     from mmwave.export import atomic_output
-    from mmwave.recording.checks.samples import diagnose
+    from mmwave.recording.checks.samples import examine_frames
     from processing.calibration import calibrate
 
     if output and output.suffix.lower() != ".toml":
@@ -83,7 +83,7 @@ def run(
     ):
         for note in dict.fromkeys((*stored.notes, *stored.radar.notes)):
             console.say(f"Note: {note}")
-        for finding in diagnose(stored).findings:
+        for finding in examine_frames(stored).findings:
             # The calibration measures the code itself, and more exactly.
             if finding.check != "code":
                 console.warn(finding.message)

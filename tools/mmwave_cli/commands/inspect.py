@@ -54,7 +54,7 @@ def run(
             )
         if save_radar.suffix.lower() != ".toml":
             raise MmwaveError(f"--save-radar writes TOML, so {save_radar} must end in .toml.")
-        text = corrected(found.radar, found.diagnosis.findings).to_toml()
+        text = corrected(found.radar, found.examination.findings).to_toml()
         with atomic_output(save_radar, overwrite=overwrite) as draft:
             draft.write_text(text, encoding="utf-8")
         if not as_json:

@@ -11,7 +11,7 @@ from helpers import line_array, make_radar
 from mmwave import open_frames
 from mmwave.recording import check_clipping, check_samples
 from mmwave.recording.checks.guess_config import suggest_settings
-from mmwave.recording.checks.samples import diagnose_stream
+from mmwave.recording.checks.samples import examine_stream
 from mmwave.recording.streams import MemoryStream
 from sim_backend import Scene, Simulator
 
@@ -55,7 +55,7 @@ def stream_of(data):
 
 
 def settings(data, radar):
-    findings = diagnose_stream(stream_of(data), radar).findings
+    findings = examine_stream(stream_of(data), radar).findings
     return {key: value for finding in findings for key, value in finding.settings.items()}
 
 
@@ -72,13 +72,13 @@ def test_a_right_config_draws_no_alarm(radar, scene, tmp_path):
 def test_a_crowd_that_jumps_between_frames_is_not_taken_for_a_filter():
     radar, scene = random_case(518)
     data = b"".join(frame.words.tobytes() for frame in Simulator(radar, scene).frames(2))
-    assert not diagnose_stream(stream_of(data), radar).findings
+    assert not examine_stream(stream_of(data), radar).findings
 
 
 def test_loss_draws_no_alarm():
     radar = RADARS["ddma"]
     gaps = [(n * 1456, (n + 2) * 1456) for n in (0, 30, 111, 190)]
-    assert not diagnose_stream(stream_of(zero_filled(simulated(radar), gaps)), radar).findings
+    assert not examine_stream(stream_of(zero_filled(simulated(radar), gaps)), radar).findings
 
 
 @pytest.mark.parametrize(
@@ -107,16 +107,16 @@ def test_a_capture_that_begins_in_mid_frame_is_noticed():
 def test_a_packet_dropped_without_fill_is_noticed():
     radar = make_radar()
     data = simulated(radar)
-    (finding,) = diagnose_stream(stream_of(data[:400000] + data[401456:]), radar).findings
+    (finding,) = examine_stream(stream_of(data[:400000] + data[401456:]), radar).findings
     assert "dropped without zero fill" in finding.message
 
 
 def test_silence_is_reported():
     radar = RADARS["4-lane"]
-    (finding,) = diagnose_stream(stream_of(bytes(radar.frame_bytes)), radar).findings
+    (finding,) = examine_stream(stream_of(bytes(radar.frame_bytes)), radar).findings
     assert "nothing but zeros" in finding.message
     wrong = replace(radar, rx=(0, 1, 2, 3))
-    (finding,) = diagnose_stream(stream_of(simulated(radar)), wrong).findings
+    (finding,) = examine_stream(stream_of(simulated(radar)), wrong).findings
     assert "RX 1, 3 gave nothing" in finding.message
 
 
@@ -159,7 +159,7 @@ def test_a_wrong_phase_sign_names_the_bands():
 )
 def test_a_still_scene_shows_too_few_rx_or_another_code(stated, period):
     still = {"targets": [each | {"velocity_m_s": 0} for each in TWO["targets"]]}
-    (finding,) = diagnose_stream(stream_of(words_of(ddma(), still)), stated).findings
+    (finding,) = examine_stream(stream_of(words_of(ddma(), still)), stated).findings
     assert f"repeat every {period} chirps" in finding.message
 
 
@@ -171,8 +171,8 @@ def test_frames_of_twice_the_chirps_are_seen():
 def test_far_echoes_under_tdm_leave_only_a_doubt():
     radar = make_radar(chirps=48, mimo={"scheme": "tdm"})
     swapped = replace(radar, adc=replace(radar.adc, iq_order="qi"))
-    assert diagnose_stream(stream_of(words_of(radar)), radar).doubt_of_order(radar) is None
-    assert '"qi"' in diagnose_stream(stream_of(words_of(swapped)), radar).doubt_of_order(radar)
+    assert examine_stream(stream_of(words_of(radar)), radar).doubt_of_order(radar) is None
+    assert '"qi"' in examine_stream(stream_of(words_of(swapped)), radar).doubt_of_order(radar)
 
 
 def test_four_lanes_read_as_two_are_seen_in_a_sparse_scene():
@@ -186,5 +186,5 @@ def test_another_order_of_tx_is_seen():
         for tx in ([0, 2, 1], [0, 1, 2])
     )
     scene = {"targets": [target(0.2, 3, azimuth=14), target(0.4, -2, azimuth=-17)]}
-    (finding,) = diagnose_stream(stream_of(words_of(true, scene)), stated).findings
+    (finding,) = examine_stream(stream_of(words_of(true, scene)), stated).findings
     assert "another order of the TX" in finding.message
