@@ -3,24 +3,36 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.data.layout import pack, unpack
-from mmwave.data.loss import Ranges, chirp_edges, runs_of
+from mmwave.data.loss import Ranges, chirp_bytes
 from mmwave.errors import RecordingError
 from mmwave.waveform.radar import Radar
+
+
+class DamagedWords(np.ndarray):
+    """The words of a frame that lost data. They keep its loss, so that a copy can record it."""
+
+    lost_chirps: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One frame of samples.
 
-    `data` is the card's words (int16, flat, in wire order), or a cube [chirp, rx, sample] that
-    was already decoded. `time_s` counts from frame 0. `lost_chirps` lists the chirps that miss
-    any byte, counted through all sub-frames.
+    Attributes:
+        radar: The radar that made it.
+        data: The card's words (int16, flat, in wire order), or a cube [chirp, rx, sample] that
+            was already decoded.
+        index: The frame's number, from 0.
+        time_s: Seconds since frame 0, on the radar's clock.
+        lost_chirps: The chirps that miss any byte, counted through all sub-frames.
+        wall_time_s: Seconds since 1970 (UTC) on the host's clock, or None where the source does
+            not say.
     """
 
     radar: Radar
@@ -28,6 +40,7 @@ class Frame:
     index: int = 0
     time_s: float = 0.0
     lost_chirps: tuple[int, ...] = ()
+    wall_time_s: float | None = None
 
     def __post_init__(self) -> None:
         radar, data = self.radar, self.data
@@ -43,6 +56,11 @@ class Frame:
             raise RecordingError(
                 f"The cube has shape {data.shape}, but this radar gives {radar.cube_shape} "
                 "[chirp, rx, sample]. Reshape it, or correct the radar."
+            )
+        if not all(0 <= chirp < radar.frame_chirps for chirp in self.lost_chirps):
+            raise RecordingError(
+                f"lost_chirps names a chirp that the frame lacks. Count them from 0 to "
+                f"{radar.frame_chirps - 1}."
             )
 
     @property
@@ -63,7 +81,12 @@ class Frame:
     @property
     def words(self) -> NDArray[np.int16]:
         """The frame as the card sends it."""
-        return self.data if self.is_packed else pack(self.data, self.radar)
+        words = self.data if self.is_packed else pack(self.data, self.radar)
+        if not self.lost_chirps:
+            return words
+        damaged = words.view(DamagedWords)
+        damaged.lost_chirps = self.lost_chirps
+        return damaged
 
     @property
     def cube(self) -> NDArray[Any]:
@@ -84,7 +107,8 @@ class Frame:
         for radar, offset_s in zip(self.radar.subframes, self.radar.subframe_times_s, strict=True):
             data = self.data[word : word + radar.frame_bytes // 2]
             lost = tuple(n - chirp for n in self.lost_chirps if 0 <= n - chirp < radar.chirps)
-            parts.append(Frame(radar, data, self.index, self.time_s + offset_s, lost))
+            wall_time_s = None if self.wall_time_s is None else self.wall_time_s + offset_s
+            parts.append(Frame(radar, data, self.index, self.time_s + offset_s, lost, wall_time_s))
             word, chirp = word + data.size, chirp + radar.chirps
         return tuple(parts)
 
@@ -109,7 +133,10 @@ class FrameSource(ABC):
 
 
 class StoredFrames(FrameSource):
-    """A source of known length, where any frame can be had without those before it."""
+    """A source of known length, where any frame can be had without those before it.
+
+    `frames[n]` reads one `Frame`. `frames[a:b]` is a source of just those frames.
+    """
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -120,12 +147,37 @@ class StoredFrames(FrameSource):
 
     def lost_bytes(self, frame: Frame) -> Ranges:
         """The byte ranges of one of these frames that never arrived, counted from its start."""
-        return chirp_edges(self.radar)[runs_of(~frame.whole_chirps)]
+        return chirp_bytes(self.radar, frame.lost_chirps)
 
-    def __getitem__(self, index: int) -> Frame:
+    @overload
+    def __getitem__(self, index: int) -> Frame: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "StoredFrames": ...
+
+    def __getitem__(self, index: int | slice) -> "Frame | StoredFrames":
+        if isinstance(index, slice):
+            return FrameRange(self, range(len(self))[index])
         if not -len(self) <= index < len(self):
             raise IndexError(f"There is no frame {index}: the frames are 0 to {len(self) - 1}.")
         return self._read(index % len(self))
 
     def __iter__(self) -> Iterator[Frame]:
         return map(self._read, range(len(self)))
+
+
+class FrameRange(StoredFrames):
+    """Some frames of a source. They keep their numbers and times, and are read on demand."""
+
+    def __init__(self, source: StoredFrames, numbers: range) -> None:
+        self.radar, self.notes = source.radar, source.notes
+        self._source, self._numbers = source, numbers
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def _read(self, index: int) -> Frame:
+        return self._source[self._numbers[index]]
+
+    def lost_bytes(self, frame: Frame) -> Ranges:
+        return self._source.lost_bytes(frame)

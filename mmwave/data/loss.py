@@ -42,6 +42,12 @@ def chirp_edges(radar: Radar) -> NDArray[np.int64]:
     return np.r_[0, np.cumsum(sizes, dtype=np.int64)]
 
 
+def chirp_bytes(radar: Radar, chirps: tuple[int, ...]) -> Ranges:
+    """The byte ranges of some chirps, counted from the start of their frame."""
+    edges, chosen = chirp_edges(radar), np.array(chirps, np.intp)
+    return merged(np.stack([edges[chosen], edges[chosen + 1]], axis=1))
+
+
 def lost_chirps(lost: Ranges, radar: Radar, index: int) -> tuple[int, ...]:
     """The chirps of frame `index` that miss any byte."""
     if not len(lost):

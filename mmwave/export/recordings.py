@@ -3,20 +3,14 @@
 import os
 import secrets
 import shutil
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from mmwave.data.frames import Frame, StoredFrames
-from mmwave.data.layout import pack, unpack
-from mmwave.errors import MmwaveError, MmwaveWarning
+from mmwave.data.frames import StoredFrames
 from mmwave.recording.manifest import MANIFEST_NAME, Manifest
 from mmwave.recording.writer import OWN_NAMES, RecordingWriter, refuse_clashes
-from mmwave.waveform.radar import Radar
 
 
 def write_recording(
@@ -37,38 +31,13 @@ def write_recording(
         _atomic_recording(folder, overwrite) as draft,
         RecordingWriter(draft, radar, origin="convert", sent=sent) as writer,
     ):
-        rounded = False
         for number, index in enumerate(indices):
             frame = frames[index]
+            # The source knows the lost bytes, where a frame knows only the chirps that they touch.
             for start, stop in (frames.lost_bytes(frame) + number * radar.frame_bytes).tolist():
                 writer.note_loss(start, stop)
-            writer.note_frame_time(number, frame.time_s)
-            if frame.is_packed and radar == frame.radar:
-                writer.append(frame.words)
-                continue
-            for part, wire in zip(frame.subframes, radar.subframes, strict=True):
-                words = pack(part.cube, wire)
-                rounded |= _is_rounded(part, unpack(words, wire), wire)
-                writer.append(words)
+            writer.append(replace(frame, lost_chirps=()))
         writer.close(stop_reason)
-    if rounded:
-        warnings.warn(
-            "The cube's values were rounded to whole numbers, as a recording holds the ADC's.",
-            MmwaveWarning,
-            stacklevel=2,
-        )
-
-
-def _is_rounded(frame: Frame, kept: np.ndarray, radar: Radar) -> bool:
-    cube = frame.cube
-    error = np.abs(kept - cube)
-    if error.max() > 1 or error.mean() > 0.1 * np.abs(cube).mean():
-        raise MmwaveError(
-            f"Frame {frame.index} has values up to {np.abs(cube).max():.3g}, which do not survive "
-            f"as {radar.adc.bits}-bit whole numbers. Scale the cube to the ADC's range, or use it "
-            "as it is: every command takes a .npy."
-        )
-    return bool(error.any())
 
 
 @contextmanager

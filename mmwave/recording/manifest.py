@@ -44,6 +44,8 @@ class Manifest(Table):
     data_bytes: _Offset = 0
     lost_byte_ranges: list[_Range] = Field(default_factory=list)
     frame_times_s: list[float | None] = Field(default_factory=list)
+    wall_time_s: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    """The host's time, in seconds since 1970, at which `frame_times_s` is 0."""
 
     def to_json(self) -> str:
         """One key a line, which stays readable however long the lists are."""
@@ -98,8 +100,10 @@ def _replay(journal: bytes, manifest: Manifest, folder: Path) -> None:
             kind, first, second = line.split()
             if kind == b"lost" and 0 <= int(first) <= int(second) < 2**62:
                 manifest.lost_byte_ranges.append((int(first), int(second)))
-            elif kind != b"time" or int(first) < 0 or not abs(float(second)) < 1e18:
+            elif kind not in (b"time", b"wall") or int(first) < 0 or not abs(float(second)) < 1e18:
                 raise ValueError
+            elif kind == b"wall":
+                manifest.wall_time_s = float(second)
             elif int(first) < frames:
                 manifest.set_frame_time(int(first), float(second))
         except ValueError:

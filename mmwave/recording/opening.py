@@ -63,7 +63,7 @@ def frames_of(capture: CaptureFiles) -> StoredFrames:
         return CubeFrames(capture.path, radar, capture.notes, capture.axes)
     if stream.size % radar.frame_bytes or not stream.size:
         _judge_remainder(capture, stream, radar)
-    return StreamFrames(stream, radar, capture.notes, manifest.frame_times_s if manifest else ())
+    return StreamFrames(stream, radar, capture.notes, manifest)
 
 
 def _judge_remainder(capture: CaptureFiles, stream: Stream, radar: Radar) -> None:

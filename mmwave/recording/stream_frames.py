@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mmwave.data.frames import Frame, StoredFrames
 from mmwave.data.loss import Ranges, lost_chirps, merged, within
+from mmwave.recording.manifest import Manifest
 from mmwave.recording.streams import SHORTEST_GAP_BYTES, Stream
 from mmwave.waveform.radar import Radar
 
@@ -24,17 +25,21 @@ def frame_times(noted: Sequence[float | None], period_s: float) -> NDArray[np.fl
 
 
 class StreamFrames(StoredFrames):
-    """The whole frames of a stream. `times_s` are those that the recorder noted, if any."""
+    """The whole frames of a stream. A recording's `manifest` gives their times."""
 
     def __init__(
         self,
         stream: Stream,
         radar: Radar,
         notes: Sequence[str] = (),
-        times_s: Sequence[float | None] = (),
+        manifest: Manifest | None = None,
     ) -> None:
         self.stream, self.radar, self.notes = stream, radar, tuple(notes)
+        times_s = manifest.frame_times_s if manifest else []
         self._lateness_s = frame_times(times_s, radar.frame_period_s)
+        self._wall_start_s = manifest.wall_time_s if manifest else None
+        if self._wall_start_s is not None and times_s:
+            self._wall_start_s += times_s[0] or 0.0
 
     def __len__(self) -> int:
         return self.stream.size // self.radar.frame_bytes
@@ -43,9 +48,9 @@ class StreamFrames(StoredFrames):
         radar = self.radar
         words = self.stream.words(index * radar.frame_bytes, radar.frame_bytes)
         time_s = index * radar.frame_period_s + self._lateness_s[: index + 1].item(-1)
-        return Frame(
-            radar, words, index, time_s, lost_chirps(self._lost(index, words), radar, index)
-        )
+        wall_time_s = None if self._wall_start_s is None else self._wall_start_s + time_s
+        lost = lost_chirps(self._lost(index, words), radar, index)
+        return Frame(radar, words, index, time_s, lost, wall_time_s)
 
     def _lost(self, index: int, words: NDArray[np.int16]) -> Ranges:
         stream, start = self.stream, index * self.radar.frame_bytes

@@ -2,16 +2,23 @@
 
 import math
 import os
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from io import FileIO
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from mmwave.data.loss import merged
-from mmwave.errors import RecordingError
+import numpy as np
+from numpy.typing import NDArray
+
+from mmwave.data.frames import DamagedWords, Frame
+from mmwave.data.layout import pack, unpack
+from mmwave.data.loss import chirp_bytes, merged
+from mmwave.errors import MmwaveWarning, RecordingError
 from mmwave.recording.manifest import (
     DATA_NAME,
     FORMAT_VERSION,
@@ -26,6 +33,9 @@ _DRAFT_NAME = MANIFEST_NAME + ".part"
 # The samples come first, so that old samples are never left beside a new radar.toml.
 OWN_NAMES = (DATA_NAME, MANIFEST_NAME, RADAR_NAME, JOURNAL_NAME, _DRAFT_NAME)
 _BATCH_BYTES = 2**16
+_MOST_ROUNDING = 0.1
+"""A cube whose mean rounding error is above this share of its mean value was not in ADC steps."""
+_ROUNDED = "The cube's values were rounded to whole numbers, as a recording holds the ADC's."
 
 
 def refuse_clashes(folder: Path, overwrite: bool) -> None:
@@ -49,7 +59,12 @@ class RecordingWriter:
     before its zeros are written. So after a kill or a full disk the folder opens with every whole
     frame and its losses. A writer that was given no byte leaves nothing behind.
 
-    `origin` says what made the data, and `sent` lists the commands that the board was given.
+    Args:
+        folder: Where to write. It is made if it is missing.
+        radar: The radar that the frames come from.
+        overwrite: Whether to replace a recording that the folder holds.
+        origin: What made the data, such as "capture".
+        sent: The commands that the board was given.
     """
 
     def __init__(
@@ -81,6 +96,7 @@ class RecordingWriter:
         )
         radar_text = radar.to_toml()
         self._size = 0
+        self._has_rounded = False
         self._flush_at = 0
         self._pending = bytearray()
         self._failure: str | None = None
@@ -102,10 +118,29 @@ class RecordingWriter:
             ) from None
 
     def append(self, data: Any) -> None:
-        """Add bytes in wire order: any contiguous buffer, of any length."""
+        """Add a frame, or any number of bytes in wire order.
+
+        Args:
+            data: A `Frame`, whose times and lost chirps are recorded too; a cube
+                [chirp, rx, sample] in ADC steps; or a contiguous buffer of bytes or 16-bit words.
+        """
+        if isinstance(data, np.ndarray) and data.shape == self.radar.cube_shape:
+            data = self._words_of(Frame(self.radar, data))
+        elif isinstance(data, Frame):
+            self._note_times_of(data)
+            data = self._words_of(data)
         view = memoryview(data)
+        if view.format.lstrip("<=") not in "bBchH" or not view.c_contiguous:
+            raise RecordingError(
+                f"An array of shape {view.shape} and type {np.asarray(view).dtype} is neither a "
+                f"cube {self.radar.cube_shape} nor contiguous words. Pass a Frame, one cube "
+                "[chirp, rx, sample], or bytes."
+            )
         if not view.nbytes:
             return
+        if isinstance(view.obj, DamagedWords) and view.nbytes == self.radar.frame_bytes:
+            for start, stop in chirp_bytes(self.radar, view.obj.lost_chirps).tolist():
+                self.note_loss(self._size + start, self._size + stop)
         view = view.cast("B")
         self._size += len(view)
         if self._size < self._flush_at:
@@ -130,6 +165,13 @@ class RecordingWriter:
         self._write(self._journal, b"time %d %r\n" % (index, float(time_s)))
         self._manifest.set_frame_time(index, float(time_s))
 
+    def note_wall_time(self, wall_time_s: float) -> None:
+        """Record the host's time, in seconds since 1970, at which the frames' time is 0."""
+        if not math.isfinite(wall_time_s):
+            raise ValueError(f"{wall_time_s} s is not a time.")
+        self._write(self._journal, b"wall 0 %r\n" % float(wall_time_s))
+        self._manifest.wall_time_s = float(wall_time_s)
+
     def close(self, stop_reason: str | None = None) -> None:
         """Finish recording.json. Later calls do nothing."""
         if not self._files:
@@ -148,6 +190,46 @@ class RecordingWriter:
             self.close()
         else:
             self.close("interrupted" if kind is KeyboardInterrupt else str(error) or kind.__name__)
+
+    def _note_times_of(self, frame: Frame) -> None:
+        number, rest = divmod(self._size, self.radar.frame_bytes)
+        if rest:
+            raise RecordingError(
+                f"The recording stands {rest:,} bytes into a frame, so a whole frame would be "
+                "shifted. Append the rest of that one first."
+            )
+        self.note_frame_time(number, frame.time_s)
+        if frame.wall_time_s is not None and self._manifest.wall_time_s is None:
+            self.note_wall_time(frame.wall_time_s - frame.time_s)
+
+    def _words_of(self, frame: Frame) -> NDArray[np.int16]:
+        """A frame in this recording's word order. Its values must survive as the ADC's."""
+        radar = self.radar
+        if (
+            replace(frame.radar, adc=radar.adc) != radar
+            or frame.radar.adc.format != radar.adc.format
+        ):
+            raise RecordingError(
+                "The frame comes from another radar than this recording's. Open the writer with "
+                "frame.radar, or append frame.cube to store it as this radar's."
+            )
+        if frame.is_packed and frame.radar.adc == radar.adc:
+            return frame.words
+        parts = []
+        for part, wire in zip(frame.subframes, radar.subframes, strict=True):
+            cube = part.cube
+            parts.append(pack(np.nan_to_num(cube), wire))
+            error = np.abs(unpack(parts[-1], wire) - cube)
+            if not (error.max() <= 1 and error.mean() <= _MOST_ROUNDING * np.abs(cube).mean()):
+                raise RecordingError(
+                    f"Frame {frame.index} has values up to {np.abs(cube).max():.3g}, which do not "
+                    f"survive as {wire.adc.bits}-bit whole numbers. Scale the cube to the ADC's "
+                    "range, or use it as it is: every command takes a .npy."
+                )
+            if error.any() and not self._has_rounded:
+                self._has_rounded = True
+                warnings.warn(_ROUNDED, MmwaveWarning, stacklevel=3)
+        return replace(frame, radar=radar, data=np.concatenate(parts)).words
 
     def _create(self, name: str) -> FileIO:
         self._files.append(FileIO(self.folder / name, "x"))

@@ -1,6 +1,7 @@
 """The one immutable description of a radar."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -204,9 +205,13 @@ class Radar:
         steps = 2**PHASE_BITS
         return np.rint(self.phase_sign * steps * np.array(self.code.turns)).astype(np.int64) % steps
 
-    @cached_property
+    @property
     def mimo(self) -> dict[str, Any]:
-        """The [mimo] table that gives this code: its `scheme`, `tx`, `bands` and so on."""
+        """A copy of the [mimo] table for this code: its `scheme`, `tx`, `bands` and so on."""
+        return deepcopy(self._mimo)
+
+    @cached_property
+    def _mimo(self) -> dict[str, Any]:
         array = self.array
         antennas = Antennas(self.tx, array.tx if array else None, array.rx if array else None)
         return describe_code(self.code, antennas, on_chip=self.board is not None)

@@ -5,13 +5,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from capture_helpers import PROPERTY, bytes_of, record, simulated, small_radar
 from helpers import make_radar
-from mmwave import MmwaveWarning, RecordingError, open_frames
+from mmwave import Frame, MmwaveWarning, RecordingError, open_frames
 from mmwave.recording import RecordingWriter
 from processing import Processor
 
@@ -107,3 +108,53 @@ def test_a_recording_refuses_a_config_of_another_size_and_warns_of_a_short_copy(
     (tmp_path / "adc_data.bin").write_bytes(DATA[:16384])
     with pytest.warns(MmwaveWarning, match="16,384 bytes, but 49,152 were recorded"):
         open_frames(tmp_path)
+
+
+def _frames_with_a_loss():
+    radar = small_radar()
+    rng = np.random.default_rng(1)
+    words = rng.integers(-900, 900, (3, radar.frame_bytes // 2), np.int16)
+    return [
+        Frame(radar, row, n + 5, 2 + 0.25 * n, (1, 2) if n == 1 else (), 1.7e9 + 0.25 * n)
+        for n, row in enumerate(words)
+    ]
+
+
+@pytest.mark.parametrize("form", [lambda f: f, lambda f: f.words, lambda f: f.words.data])
+def test_copied_frames_keep_their_loss(form, tmp_path):
+    frames = _frames_with_a_loss()
+    with RecordingWriter(tmp_path, frames[0].radar) as writer:
+        for frame in frames:
+            writer.append(form(frame))
+    assert [frame.lost_chirps for frame in open_frames(tmp_path)] == [(), (1, 2), ()]
+
+
+def test_copied_frames_keep_their_times_even_if_the_writer_is_not_closed(tmp_path):
+    frames = _frames_with_a_loss()
+    with RecordingWriter(tmp_path, frames[0].radar) as writer:
+        for frame in frames:
+            writer.append(frame)
+        unclosed = open_frames(tmp_path)
+    for copy in (unclosed, open_frames(tmp_path)):
+        assert [frame.time_s for frame in copy] == pytest.approx([0, 0.25, 0.5])
+        assert [frame.wall_time_s - 1.7e9 for frame in copy] == pytest.approx([0, 0.25, 0.5])
+
+
+def test_a_cube_is_packed_and_other_arrays_are_refused(tmp_path):
+    frame = _frames_with_a_loss()[0]
+    with RecordingWriter(tmp_path, frame.radar) as writer:
+        writer.append(frame.cube)
+        for wrong in (frame.cube[1:], frame.cube.ravel(), frame.cube * 1e3, frame.cube * np.nan):
+            with pytest.raises(RecordingError, match="cube"):
+                writer.append(wrong)
+    assert (tmp_path / "adc_data.bin").read_bytes() == frame.words.tobytes()
+
+
+def test_a_slice_of_frames_is_a_source_of_those_frames(tmp_path):
+    frames = _frames_with_a_loss()
+    with RecordingWriter(tmp_path, frames[0].radar) as writer:
+        for frame in frames:
+            writer.append(frame)
+    chosen = open_frames(tmp_path)[1:]
+    assert [(frame.index, frame.is_whole) for frame in chosen] == [(1, False), (2, True)]
+    assert [frame.index for frame in chosen[::-1]] == [2, 1]

@@ -183,3 +183,11 @@ def test_any_value_gives_a_sound_radar_or_our_own_error(key, value):
 def test_rounding_keeps_a_sweep_within_its_band():
     chirp = make_radar(chirp={"slope_mhz_per_us": 70, "ramp_end_us": 57.14}).chirp
     assert 80.99e9 < chirp.start_frequency_hz + chirp.slope_hz_per_s * chirp.ramp_end_s <= 81e9
+
+
+def test_editing_the_mimo_table_changes_nothing_of_the_radar():
+    radar = Radar.load("awr1843-ddma")
+    text = radar.to_toml()
+    radar.mimo["bands"] = 8
+    radar.mimo["tx"].pop()
+    assert radar.to_toml() == text

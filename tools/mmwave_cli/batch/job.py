@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mmwave import Frame, Radar, RecordingError, StoredFrames, open_frames
+from mmwave.data.frames import FrameRange
 from mmwave.waveform.calibration import Calibration
 from processing import Processor, Settings
 
@@ -24,19 +25,15 @@ class Job:
         return Processor(self.radar, self.settings, self.calibration)
 
 
-class Selection(StoredFrames):
-    """Some frames of a source, which keep their numbers. `lost` gathers those read with gaps."""
+class Selection(FrameRange):
+    """Some frames of a source. `lost` gathers the numbers of those that were read with gaps."""
 
     def __init__(self, source: StoredFrames, numbers: range) -> None:
-        self.radar, self.notes = source.radar, source.notes
-        self._source, self._numbers = source, numbers
+        super().__init__(source, numbers)
         self.lost: set[int] = set()
 
-    def __len__(self) -> int:
-        return len(self._numbers)
-
     def _read(self, index: int) -> Frame:
-        frame = self._source[self._numbers[index]]
+        frame = super()._read(index)
         if frame.lost_chirps:
             self.lost.add(frame.index)
         return frame
