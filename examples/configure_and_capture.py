@@ -3,7 +3,7 @@
     python examples/configure_and_capture.py run-01              # the emulated board and card
     python examples/configure_and_capture.py run-01 --hardware   # an AWR2944EVM and a DCA1000
 
-For hardware, docs/bring-up.md has the wiring, the firmware and the host's address.
+For hardware, docs/start.md has the wiring, the firmware and the host's address.
 """
 
 import argparse

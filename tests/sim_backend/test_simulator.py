@@ -54,7 +54,7 @@ def simulate(radar, frame=0, **scene):
 
 
 def model(radar, targets, time_s):
-    """The signal equation of docs/signal-model.md, in float64."""
+    """The signal equation of docs/concepts.md, in float64."""
     chirp = radar.chirp
     q = np.arange(radar.chirps)
     t_chirp = time_s + (q - q.mean())[:, None] * chirp.period_s

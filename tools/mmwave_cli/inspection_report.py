@@ -27,7 +27,7 @@ _RADAR_KEYS = ("samples", "chirps", "rx", "frame_bytes")
 
 
 def as_keys(found: Inspection) -> dict[str, Any]:
-    """The JSON object. docs/inspect.md lists its keys."""
+    """The JSON object. docs/troubleshooting.md lists its keys."""
     capture, survey = found.capture, found.survey
     keys: dict[str, Any] = {
         "format_version": REPORT_VERSION,
