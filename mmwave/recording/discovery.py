@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -63,6 +64,7 @@ def load_capture(
     radar: RadarSource | None = None,
     board: str | None = None,
     skip_bytes: int = 0,
+    axes: str | Sequence[str] | None = None,
 ) -> CaptureFiles:
     """Find a capture's files and config, and take off whatever wraps its samples."""
     path = Path(source)
@@ -76,6 +78,8 @@ def load_capture(
         capture = _load_recording(folder, radar, board, by_data=path.name == DATA_NAME)
     else:
         capture = _load_files(path, radar, board)
+    if axes:
+        raise RecordingError(f"The axes of {path} cannot be named. Leave out --axes.")
     if skip_bytes:
         if capture.stream is None or skip_bytes % 2 or abs(skip_bytes) > capture.stream.size:
             raise RecordingError(

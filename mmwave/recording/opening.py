@@ -1,6 +1,7 @@
 """One call that opens frames, whatever holds them."""
 
 import warnings
+from collections.abc import Sequence
 from os import PathLike
 from typing import TypeVar, overload
 
@@ -23,6 +24,7 @@ def open_frames(
     *,
     board: str | None = None,
     skip_bytes: int = 0,
+    axes: str | Sequence[str] | None = None,
 ) -> StoredFrames: ...
 
 
@@ -36,6 +38,7 @@ def open_frames(
     *,
     board: str | None = None,
     skip_bytes: int = 0,
+    axes: str | Sequence[str] | None = None,
 ) -> FrameSource:
     """Open a recording, or any capture that docs/formats.md lists. Frames are read on demand.
 
@@ -45,8 +48,8 @@ def open_frames(
     what was found and assumed. A live or simulated source is returned as it is.
     """
     if not isinstance(source, FrameSource):
-        return frames_of(load_capture(source, radar, board, skip_bytes))
-    if board or skip_bytes or (radar is not None and radar != source.radar):
+        return frames_of(load_capture(source, radar, board, skip_bytes, axes))
+    if board or skip_bytes or axes or (radar is not None and radar != source.radar):
         raise RecordingError("An open source has its own radar. Pass it with no other argument.")
     return source
 
