@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from mmwave.errors import ConfigError
-from mmwave.tables import Number, Table, Whole, read_toml, validate
+from mmwave.tables import Number, Table, Whole, read_toml, suggest, validate
 
 FORMAT_VERSION = 1
 
@@ -73,7 +74,8 @@ class Scene(Table):
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Scene":
-        """Load a scene.toml."""
+        """Load a scene.toml, or a ready scene by name, such as "one-car"."""
+        path = _locate(path)
         tables = read_toml(path)
         if not tables:
             raise ConfigError(f"{path} is empty. Add [[targets]], or targets = [] for noise alone.")
@@ -81,3 +83,20 @@ class Scene(Table):
             return cls.from_dict(tables)
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
+
+
+def ready_scenes() -> dict[str, Path]:
+    """The scene.toml of each ready scene, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).with_name("scenes").glob("*.toml"))}
+
+
+def _locate(source: str | PathLike[str]) -> Path:
+    path, ready = Path(source), ready_scenes()
+    if path.is_file():
+        return path
+    # A ready scene wins over a folder, as users name their output folders after scenes.
+    if (name := str(source).lower()) in ready:
+        return ready[name]
+    if path.suffix or len(path.parts) > 1 or path.exists():
+        return path
+    raise ConfigError(f"'{source}' is neither a file nor a ready scene. {suggest(name, ready)}")
