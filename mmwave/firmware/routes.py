@@ -95,7 +95,12 @@ def _choose(request: _Request) -> Route:
         raise _Unplayable(f"it does not run on {board.name}")
     if not request.limits["phase_shifter"] and not request.codes <= {0, PHASE_STEPS // 2}:
         raise _Unplayable("the chip has no phase shifter")
-    return _SERIAL_ROUTES.get(request.firmware, _whole_api)(request)
+    route = _SERIAL_ROUTES.get(request.firmware, _whole_api)(request)
+    if caveat := dialect.get("on_request"):
+        if not request.experimental:
+            raise _Unplayable("it is experimental, and is used only on request")
+        return replace(route, caveat=caveat)
+    return route
 
 
 def _alternatives(radar: Radar) -> str:
@@ -240,7 +245,10 @@ def _alternates_profiles(program: Program) -> bool:
 def _layout_findings(request: _Request) -> Iterator[RuleResult]:
     adc, kind = request.radar.adc, request.dialect["kind"]
     usual = build_adc(request.radar.board, request.firmware)
-    fixed = {"serial": ("bits", "format"), "studio": ("interleaved",), "link": ()}[kind]
+    fixed = {
+        "serial": ("bits", "format"),
+        "studio": ("interleaved",),
+    }.get(kind, ())
     doubted = ("iq_order", "interleaved") if kind == "serial" else ()
     for key in (*fixed, *doubted):
         if getattr(adc, key) != getattr(usual, key):

@@ -27,7 +27,7 @@ def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -
             f"{firmware} takes no serial commands. Write its files with `mmwave config`, run them, "
             "and record with `mmwave capture --no-radar`; or choose a serial firmware."
         )
-    return serial_commands(radar, _checked_route(radar, frames, experimental), frames)
+    return serial_commands(radar, checked_route(radar, frames, experimental), frames)
 
 
 def config_files(
@@ -46,7 +46,7 @@ def config_files(
             f"Only Studio with a DCA1000 records to a file of its own, not {firmware} on "
             f"{board.name}. Leave out the capture file."
         )
-    route = _checked_route(radar, frames, experimental)
+    route = checked_route(radar, frames, experimental)
     heading = [f"Written by mmwave-ddma for {board.name}. {firmware} plays it by {route.name}."]
     if route.caveat:
         heading.append("This route is experimental.")
@@ -64,7 +64,8 @@ def _kind(firmware: str) -> str:
     return str(read_data("firmware")[firmware]["kind"])
 
 
-def _checked_route(radar: Radar, frames: int, experimental: bool) -> Route:
+def checked_route(radar: Radar, frames: int, experimental: bool) -> Route:
+    """The route that plays `radar`. A broken rule raises, and a doubtful one warns."""
     most = chip_limits(required_board(radar).chip)["max_frames"]
     if not 0 <= frames <= most:
         raise ConfigError(
