@@ -1,5 +1,6 @@
 """Options that several commands share, so that each means the same everywhere."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -31,6 +32,57 @@ SkipBytesOption = Annotated[
         "--skip-bytes", help="Bytes of samples before the first frame; if negative, bytes missing."
     ),
 ]
+AxesOption = Annotated[
+    str | None,
+    typer.Option(
+        "--axes",
+        metavar="NAMES",
+        help="The axes of a cube or of a raw frame, slowest first, such as sample,loop,rx,tx.",
+    ),
+]
+FirstFrameOption = Annotated[int, typer.Option("--first-frame", min=0, help="From 0.")]
+FramesOption = Annotated[
+    int | None, typer.Option("--frames", min=1, help="How many frames.  [default: all]")
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class RosFlags:
+    """The flags that line an MCAP file up with other sensors."""
+
+    topic: Annotated[
+        str | None, typer.Option("--topic", metavar="NAME", help="For MCAP: the ROS topic.")
+    ] = None
+    frame_id: Annotated[
+        str, typer.Option("--frame-id", metavar="NAME", help="For MCAP: the coordinate frame.")
+    ] = "radar"
+    start_time: Annotated[
+        str | None,
+        typer.Option(
+            "--start-time",
+            metavar="TIME",
+            help="For MCAP: the time of frame 0, as 2024-05-01T12:00:00Z or seconds since 1970.  "
+            "[default: as recorded]",
+        ),
+    ] = None
+
+    @property
+    def start_time_s(self) -> float | None:
+        """--start-time in seconds since 1970. A date with no zone is in this computer's."""
+        from datetime import datetime
+
+        from mmwave import ConfigError
+
+        if self.start_time is None:
+            return None
+        for parse in (float, lambda text: datetime.fromisoformat(text).timestamp()):
+            with contextlib.suppress(ValueError, OverflowError, OSError):
+                if 0 <= (seconds := parse(self.start_time)) < 2**31:
+                    return seconds
+        raise ConfigError(
+            f"--start-time is '{self.start_time}'. Give a time from 1970 to 2037, as "
+            "2024-05-01T12:00:00Z or in seconds since 1970."
+        )
 
 
 def frame_numbers(available: int, first: int, count: int | None) -> range:

@@ -1,11 +1,11 @@
-"""Points as CSV.
+"""A structured array as CSV.
 
 Formatting numbers one by one would take a good part of the time of a frame's whole processing.
-So each column becomes a matrix of characters [place, point], padded with zero bytes that are
+So each column becomes a matrix of characters [place, row], padded with zero bytes that are
 dropped at the end.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,30 +13,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave.data.points import Points, flag_names
-from mmwave.export.point_formats import COLUMNS, Sink
+from mmwave.data.points import flag_names
 
 Characters = NDArray[np.uint8]
+Rows = NDArray[np.void]
+Sink = Callable[[Rows], object]
+"""Takes the next batch of a table's rows."""
 
 _DECIMALS_OF_UNIT = {"_m_s": 4, "_s": 6, "_deg": 3, "_db": 2, "": 4}
 
 
 @contextmanager
-def csv_sink(path: Path) -> Iterator[Sink]:
+def csv_sink(path: Path, dtype: np.dtype[np.void]) -> Iterator[Sink]:
+    """A line for each row. NaN is left empty, and `flags` are written by name."""
     with path.open("wb") as file:
-        file.write(",".join(COLUMNS).encode() + b"\n")
-        yield lambda points: file.write(_rows(points))
+        file.write(",".join(dtype.names or ()).encode() + b"\n")
+        yield lambda rows: file.write(_lines(rows))
 
 
-def _rows(points: Points) -> bytes:
-    comma = np.full((1, len(points)), ord(","), np.uint8)
-    table = np.concatenate([part for name in COLUMNS for part in (_column(points, name), comma)])
+def _lines(rows: Rows) -> bytes:
+    comma = np.full((1, len(rows)), ord(","), np.uint8)
+    names = rows.dtype.names or ()
+    table = np.concatenate([part for name in names for part in (_column(rows, name), comma)])
     table[-1] = ord("\n")
     return table.T.tobytes().translate(None, b"\0")
 
 
-def _column(points: Points, name: str) -> Characters:
-    values = points[name]
+def _column(rows: Rows, name: str) -> Characters:
+    values = rows[name]
     if name == "flags":
         kinds, kind = np.unique(values, return_inverse=True)
         return _texts([flag_names(flags) for flags in kinds.tolist()])[:, kind]
