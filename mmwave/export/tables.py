@@ -135,5 +135,8 @@ def open_table(
         A writer whose `write(rows)` adds a structured array [row].
     """
     open_sink = format_of(Path(path), TABLE_FORMATS, "a table")
-    with atomic_output(path, overwrite=overwrite) as draft, batched(open_sink, draft, dtype) as writer:
+    with (
+        atomic_output(path, overwrite=overwrite) as draft,
+        batched(open_sink, draft, dtype) as writer,
+    ):
         yield writer

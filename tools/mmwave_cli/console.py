@@ -1,11 +1,16 @@
 """What commands print. Results go to standard output; warnings and progress to standard error."""
 
+import errno
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO, TypeVar
 
 T = TypeVar("T")
+
+_CONTROL = re.compile("[\\x00-\\x09\\x0b-\\x1f\\x7f-\\x9f\\u202a-\\u202e\\u2066-\\u2069]")
+"""Characters that a terminal would obey, from a file's name or content. Line feeds are ours."""
 
 
 def say(text: str = "") -> None:
@@ -27,7 +32,7 @@ def fail(text: str) -> None:
 
 def say_table(rows: Sequence[Sequence[object]], indent: str = "") -> None:
     """Print rows in aligned columns."""
-    cells = [[str(cell) for cell in row] for row in rows]
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         padded = (cell.ljust(width) for cell, width in zip(row, widths, strict=True))
@@ -45,14 +50,24 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterat
     yield from track(items, label, total=total, console=Console(stderr=True), transient=True)
 
 
+def printable(text: str) -> str:
+    """The text with each control character spelled out, as \\x1b."""
+    text = text.replace("\r\n", "\n").expandtabs(4)
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def _print(text: str, stream: TextIO | None) -> None:
     if stream is None:
         return
     # A path in another script must not crash a console with a legacy code page.
     encoding = stream.encoding or "utf-8"
+    text = printable(text)
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
-    except BrokenPipeError:
-        # A reader that has seen enough, as `head` does, must not cost the output files.
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and error.errno != errno.EIO:
+            raise
+        # Neither a reader that has seen enough, as `head` does, nor a closed terminal may cost the
+        # output files.
         with open(os.devnull, "wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())

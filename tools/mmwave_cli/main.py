@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mmwave_cli import console
+from mmwave_cli.stopping import orderly_stops
 from mmwave_cli.usage import Command
 
 _MODULES = (
@@ -78,7 +79,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Numba has so many objects that collecting, as they load and as Python ends, slows a short run.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), orderly_stops():
         warnings.showwarning = _show_warning
         try:
             build_app()(args=arguments, prog_name="mmwave")

@@ -85,13 +85,16 @@ class RosFlags:
         )
 
 
-def frame_numbers(available: int, first: int, count: int | None) -> range:
+def frame_numbers(
+    available: int, first: int, count: int | None, name: object = "the input"
+) -> range:
     """The frames that --first-frame and --frames choose."""
     from mmwave import RecordingError
 
     if first >= available:
         raise RecordingError(
-            f"There is no frame {first}. Give --first-frame from 0 to {available - 1}."
+            f"--first-frame is {first}, but {name} has frames 0 to {available - 1}. "
+            f"Give one from 0 to {available - 1}."
         )
     return range(available)[first:][:count]
 

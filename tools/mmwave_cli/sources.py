@@ -1,0 +1,145 @@
+"""Any input of a command as frames of points: ADC samples through the chain, or a point stream."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from mmwave import Frame, StoredFrames, open_frames
+from mmwave.data.frames import FrameRange
+from mmwave.data.point_frames import PointFrame, PointSource
+from mmwave.recording import check_clipping
+from mmwave.recording.checks.samples import examine_frames
+from mmwave_cli import console
+from mmwave_cli.options import frame_numbers
+from mmwave_cli.settings import Choices
+from mmwave_cli.summary import radar_rows
+
+_THREAD_FRAME_BYTES = 2**28
+"""Threads are by default so few that together they work on this much of frames."""
+_MOST_THREADS = 8
+_FRAMES_LISTED = 8
+
+
+class Input(PointSource):
+    """A source of points that tells the user how it is read, and what looks wrong with it.
+
+    Attributes:
+        path: What the user named.
+        count: The number of frames, or None if it is not known before they are read.
+        warnings: Every warning that was printed so far, for a report to repeat.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.count: int | None = None
+        self.warnings: list[str] = []
+
+    def introduce(self) -> None:
+        """Print the radar, the notes and the warnings. Call it before reading the frames."""
+
+    def conclude(self) -> None:
+        """Print the warnings that only reading every frame could show."""
+
+    def _warn(self, text: str) -> None:
+        self.warnings.append(text)
+        console.warn(text)
+
+    def _say(self, rows: list[tuple[str, str]], *notes: str | None) -> None:
+        console.say_table([("Input", str(self.path)), *rows])
+        for note in dict.fromkeys(filter(None, notes)):
+            console.say(f"Note: {note}")
+
+
+class Selection(FrameRange):
+    """Some frames of a source. `lost` gathers the numbers of those that were read with gaps."""
+
+    def __init__(self, source: StoredFrames, numbers: range) -> None:
+        super().__init__(source, numbers)
+        self.lost: set[int] = set()
+
+    def _read(self, index: int) -> Frame:
+        frame = super()._read(index)
+        if frame.lost_chirps:
+            self.lost.add(frame.index)
+        return frame
+
+
+class CaptureInput(Input):
+    """The points that the chain finds in frames `numbers` of a capture."""
+
+    def __init__(
+        self,
+        path: Path,
+        source: StoredFrames,
+        numbers: range,
+        choices: Choices,
+        threads: int | None,
+    ) -> None:
+        super().__init__(path)
+        self.radar, self.notes, self.count = source.radar, source.notes, len(numbers)
+        self.source, self.numbers, self.frames = source, numbers, Selection(source, numbers)
+        self.processor = choices.processor(source.radar)
+        fitting = _THREAD_FRAME_BYTES // source.radar.frame_bytes
+        self.threads = threads or max(1, min(_cores(), _MOST_THREADS, len(numbers), fitting))
+        self.skips_lost = False
+
+    def __iter__(self) -> Iterator[PointFrame]:
+        for frame in self.frames:
+            yield PointFrame(
+                frame.index, frame.time_s, self.processor.points(frame), frame.wall_time_s
+            )
+
+    def introduce(self) -> None:
+        source, calibration = self.source, self.processor.calibration
+        radar, examination = source.radar, examine_frames(source)
+        rows, findings = radar_rows(radar), examination.findings
+        if calibration and calibration.found_code:
+            with warnings.catch_warnings(action="ignore"):
+                used = replace(radar, code=calibration.code_for(radar.subframes[0]))
+            if used.code != radar.code:
+                rows = radar_rows(used)
+                findings = [finding for finding in findings if finding.check != "code"]
+        doubt = examination.doubt_of_order(radar)
+        self._say(rows, *source.notes, *radar.notes, *self.processor.notes, doubt)
+        for text in [finding.message for finding in findings] + check_clipping(source):
+            self._warn(text)
+
+    def conclude(self) -> None:
+        if lost := sorted(self.frames.lost):
+            listed = [*map(str, lost[:_FRAMES_LISTED]), *["..."] * (len(lost) > _FRAMES_LISTED)]
+            fate = (
+                "They were left out." if self.skips_lost else "Their points are flagged lost_data."
+            )
+            self._warn(
+                f"{len(lost):,} of {len(self.frames):,} frames of {self.path} lost data "
+                f"({', '.join(listed)}). {fate}"
+            )
+
+    def close(self) -> None:
+        self.source.close()
+
+
+def open_point_source(
+    path: Path,
+    radar: str | None,
+    board: str | None,
+    choices: Choices,
+    *,
+    skip_bytes: int = 0,
+    axes: str | None = None,
+    first_frame: int = 0,
+    frames: int | None = None,
+    threads: int | None = None,
+) -> Input:
+    """Open a capture or a point stream by a command's flags. It prints nothing yet."""
+    source = open_frames(path, radar, board=board, skip_bytes=skip_bytes, axes=axes)
+    numbers = frame_numbers(len(source), first_frame, frames, path)
+    return CaptureInput(path, source, numbers, choices, threads)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

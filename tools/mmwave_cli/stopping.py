@@ -1,0 +1,49 @@
+"""Being told to stop, by a signal or a closed terminal, ends a command as Ctrl-C does."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal asked the command to end. `number` is the signal's."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number = number
+
+
+@contextmanager
+def orderly_stops() -> Iterator[None]:
+    """Raise `Stopped` on SIGTERM and SIGHUP, so that drafts are removed and recordings closed.
+
+    A signal that the user chose to ignore, as `nohup` does, stays ignored.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+
+    def stop(number: int, _frame: Any) -> None:
+        # A closing terminal sends SIGHUP twice, and the second must not cut the clean-up short.
+        received.append(number)
+        if len(received) == 1:
+            raise Stopped(number)
+
+    taken = [number for number in _SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, stop)
+    try:
+        yield
+    except SystemExit as leaving:
+        if received and leaving.code == 128 + signal.SIGINT:
+            sys.exit(128 + received[0])
+        raise
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
