@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field, TypeAdapter
 
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.tables import Table, validate
@@ -28,6 +28,20 @@ def _in_order(pair: tuple[int, int]) -> tuple[int, int]:
 _Range = Annotated[tuple[_Offset, _Offset], AfterValidator(_in_order)]
 
 
+class CaptureWarning(Table):
+    """What the capture saw wrong with its frames.
+
+    Attributes:
+        text: The warning, with its cure.
+        skip_bytes: Where whole frames begin again in the file, if that is known exactly.
+    """
+
+    model_config = ConfigDict(extra="ignore")
+
+    text: str
+    skip_bytes: _Offset | None = None
+
+
 class Manifest(Table):
     """The keys of recording.json. Unknown keys are passed over, so that releases can add some."""
 
@@ -46,6 +60,19 @@ class Manifest(Table):
     frame_times_s: list[float | None] = Field(default_factory=list)
     wall_time_s: Annotated[float, Field(allow_inf_nan=False)] | None = None
     """The host's time, in seconds since 1970, at which `frame_times_s` is 0."""
+    warnings: list[CaptureWarning] = Field(default_factory=list)
+
+    def warnings_after(self, skip_bytes: int) -> list[str]:
+        """The capture's warnings that still hold when the file is read from `skip_bytes` on."""
+
+        def is_cured(start: int | None) -> bool:
+            if start is None or skip_bytes < start:
+                return False
+            later = (each.skip_bytes for each in self.warnings if each.skip_bytes is not None)
+            last = max(other for other in later if other <= skip_bytes)
+            return (skip_bytes - last) % self.frame_bytes == 0
+
+        return [each.text for each in self.warnings if not is_cured(each.skip_bytes)]
 
     def to_json(self) -> str:
         """One key a line, which stays readable however long the lists are."""
@@ -55,6 +82,9 @@ class Manifest(Table):
     def set_frame_time(self, index: int, time_s: float) -> None:
         self.frame_times_s += [None] * (index + 1 - len(self.frame_times_s))
         self.frame_times_s[index] = time_s
+
+
+_WARNINGS = TypeAdapter(list[CaptureWarning])
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -97,6 +127,9 @@ def _replay(journal: bytes, manifest: Manifest, folder: Path) -> None:
     # What follows the last line end was cut short, so the bytes that it describes never came.
     for number, line in enumerate(journal.split(b"\n")[:-1], 1):
         try:
+            if line.startswith(b"warnings "):
+                manifest.warnings = _WARNINGS.validate_json(line.partition(b" ")[2])
+                continue
             kind, first, second = line.split()
             if kind == b"lost" and 0 <= int(first) <= int(second) < 2**62:
                 manifest.lost_byte_ranges.append((int(first), int(second)))

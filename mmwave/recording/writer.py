@@ -1,5 +1,6 @@
 """Writing a recording so that it opens whenever the writing stops."""
 
+import json
 import math
 import os
 import warnings
@@ -25,6 +26,7 @@ from mmwave.recording.manifest import (
     JOURNAL_NAME,
     MANIFEST_NAME,
     RADAR_NAME,
+    CaptureWarning,
     Manifest,
 )
 from mmwave.waveform.radar import Radar
@@ -171,6 +173,12 @@ class RecordingWriter:
             raise ValueError(f"{wall_time_s} s is not a time.")
         self._write(self._journal, b"wall 0 %r\n" % float(wall_time_s))
         self._manifest.wall_time_s = float(wall_time_s)
+
+    def note_warnings(self, found: list[CaptureWarning]) -> None:
+        """Record what the capture saw wrong, in place of what was recorded before."""
+        listed = json.dumps([each.model_dump() for each in found])
+        self._write(self._journal, b"warnings %s\n" % listed.encode())
+        self._manifest.warnings = found
 
     def close(self, stop_reason: str | None = None) -> None:
         """Finish recording.json. Later calls do nothing."""
