@@ -21,8 +21,7 @@ def required_board(radar: Radar) -> Board:
 
 
 def chip_limits(chip: Chip) -> dict[str, Any]:
-    limits: dict[str, Any] = read_data("limits")["all"] | read_data("limits")[chip.name]
-    return limits
+    return chip.limits
 
 
 def loop_slots(chirps: int, period: int) -> int | None:

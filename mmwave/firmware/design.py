@@ -27,7 +27,7 @@ _WORDS = {
     "velocity_resolution_m_s": "a velocity resolution of {:g} m/s",
     "frame_rate_hz": "{:g} frames a second",
 }
-_CODE_RULES = ("route", "antennas", "three-tx", "phase-shifter")
+_CODE_RULES = ("route", "antennas", "three-tx", "tx-at-once", "phase-shifter")
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,8 @@ class RuleResult:
 
 
 def check_limits(radar: Radar) -> list[RuleResult]:
-    """A finding for each rule of the radar's chip. Without a board there are no rules."""
-    if radar.board is None:
+    """A finding for each rule of the radar's chip. Only a chip that speaks mmWaveLink has any."""
+    if radar.board is None or not radar.board.chip.rounds:
         return []
     rules = _Rules(radar.board)
     findings = [*rules.layout(radar), *rules.antennas(radar), *rules.frame(radar)]
@@ -108,6 +108,14 @@ class _Rules:
             f"{'/'.join(map(str, counts))} of its {most_rx} RX.",
             "Correct tx and rx in [mimo].",
         )
+        if most := self.limits.get("max_tx_at_once"):
+            at_once = max(np.count_nonzero(p.code.gains, axis=0).max() for p in radar.subframes)
+            yield self.judge(
+                "tx-at-once",
+                at_once <= most,
+                f"{at_once} TX are on at once; the chip takes {most}.",
+                f"List {most} of them as tx in [mimo], or use the scheme 'tdm'.",
+            )
         if needs_ldo_bypass(radar):
             known = bypasses_ldo(radar)
             yield self.judge(

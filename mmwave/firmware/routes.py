@@ -91,6 +91,8 @@ def plan(radar: Radar, experimental: bool = False) -> tuple[Route | None, list[R
 
 def _choose(request: _Request) -> Route:
     board, dialect = required_board(request.radar), request.dialect
+    if dialect["kind"] == "read-only":
+        raise _Unplayable(f"nothing is written for it. {dialect['advice'].rstrip('.')}")
     if board.chip.name not in dialect["chips"] or (board.chips > 1 and "cascade" not in dialect):
         raise _Unplayable(f"it does not run on {board.name}")
     if not request.limits["phase_shifter"] and not request.codes <= {0, PHASE_STEPS // 2}:
@@ -98,7 +100,7 @@ def _choose(request: _Request) -> Route:
     route = _SERIAL_ROUTES.get(request.firmware, _whole_api)(request)
     if caveat := dialect.get("on_request"):
         if not request.experimental:
-            raise _Unplayable("it is experimental, and is used only on request")
+            raise _Unplayable("it is experimental, so it needs --experimental")
         return replace(route, caveat=caveat)
     return route
 
@@ -114,6 +116,8 @@ def _alternatives(radar: Radar) -> str:
             how = " (experimental)" if route.caveat else ""
             able.append(firmware + (" (only with --experimental)" if experimental else how))
             break
+    if not able and not required_board(radar).chip.rounds:
+        return "This board's captures can be read and processed, but it cannot be configured."
     if not able:
         return "No firmware of this board can; change the scheme."
     able.sort(key=lambda text: "experimental" in text)

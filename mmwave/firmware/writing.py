@@ -8,6 +8,7 @@ from mmwave.firmware.chip_needs import chip_limits, required_board
 from mmwave.firmware.formats.cfg.writer import serial_commands
 from mmwave.firmware.formats.labels import label_lines
 from mmwave.firmware.formats.mmwavelink.c_writer import c_header
+from mmwave.firmware.formats.mmwavelink.spi_writer import spi_text
 from mmwave.firmware.formats.studio.json_writer import mmwave_json
 from mmwave.firmware.formats.studio.lua_writer import lua_script
 from mmwave.firmware.limits import raise_errors
@@ -22,7 +23,7 @@ def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -
     request. A broken limit raises a `ConfigError`, and a doubtful one draws a `MmwaveWarning`.
     """
     firmware = firmware_of(radar)
-    if _kind(firmware) != "serial":
+    if _kind(firmware) not in ("serial", "read-only"):
         raise ConfigError(
             f"{firmware} takes no serial commands. Write its files with `mmwave config`, run them, "
             "and record with `mmwave capture --no-radar`; or choose a serial firmware."
@@ -54,6 +55,8 @@ def config_files(
     if kind == "serial":
         lines = [*(f"% {line}" for line in labelled), *serial_commands(radar, route, frames)]
         return {"radar.cfg": "\n".join(lines) + "\n"}
+    if kind == "spi":
+        return {"radar.spi.txt": spi_text(radar, route, frames, labelled)}
     files = {"radar.mmwave.json": mmwave_json(radar, route, frames, labelled)}
     if kind == "studio":
         return {"radar.lua": lua_script(radar, route, frames, heading, capture_file)} | files

@@ -18,7 +18,19 @@ FRAME_PERIOD_STEP_S = 5e-9
 
 @dataclass(frozen=True)
 class Chip:
-    """A radar chip, and the steps in which it takes its settings."""
+    """A radar chip, and the steps in which it takes its settings.
+
+    Attributes:
+        name: Its key in `firmware_configs/chips.toml`.
+        source: The TI document behind these values.
+        tx: The number of transmitters.
+        rx: The number of receivers.
+        synthesiser_ghz: One step of start frequency is this divided by 2^26.
+        step_multiple: Start frequency and slope are multiples of this many steps.
+        lanes: The LVDS lanes on which it sends samples.
+        adc_format: "complex" or "real", unless a radar says otherwise.
+        rounds: Whether it takes mmWaveLink's steps. If not, settings are kept as they are given.
+    """
 
     name: str
     source: str
@@ -28,6 +40,12 @@ class Chip:
     step_multiple: int
     lanes: int
     adc_format: str
+    rounds: bool = True
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """What the chip can play, by the keys of `firmware_configs/limits.toml`."""
+        return _limits(self.name)
 
     @property
     def frequency_step_hz(self) -> float:
@@ -39,6 +57,8 @@ class Chip:
 
     def round_chirp(self, chirp: Chirp) -> Chirp:
         """The nearest chirp that this chip can be told to play, without leaving its band."""
+        if not self.rounds:
+            return chirp
         slope_step = self.slope_step_hz_per_s * self.step_multiple
         near = replace(
             chirp,
@@ -56,7 +76,7 @@ class Chip:
             each.start_frequency_hz + each.slope_hz_per_s * each.ramp_end_s
             for each in (chirp, near)
         )
-        bands_ghz = read_data("limits")[self.name]["bands_ghz"]
+        bands_ghz = self.limits["bands_ghz"]
         if any(asked_hz <= top * 1e9 + 1e3 < near_hz for _, top in bands_ghz):
             lower = _nearest(near.slope_hz_per_s - slope_step, slope_step)
             return replace(near, slope_hz_per_s=lower)
@@ -64,7 +84,7 @@ class Chip:
 
     def round_period(self, period_s: float) -> float:
         """The nearest frame or sub-frame period."""
-        return _nearest(period_s, FRAME_PERIOD_STEP_S)
+        return _nearest(period_s, FRAME_PERIOD_STEP_S) if self.rounds else period_s
 
 
 @dataclass(frozen=True)
@@ -136,6 +156,12 @@ def build_adc(board: Board | None, firmware: str | None, **overrides: Any) -> Ad
     settings |= overrides
     settings.setdefault("interleaved", settings.get("lanes") == 4)
     return Adc(**settings)
+
+
+@cache
+def _limits(chip: str) -> dict[str, Any]:
+    own: dict[str, Any] = read_data("limits")[chip]
+    return (_limits(own["like"]) if "like" in own else read_data("limits")["all"]) | own
 
 
 def _nearest(value: float, step: float) -> float:

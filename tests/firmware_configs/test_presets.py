@@ -9,6 +9,7 @@ from mmwave.waveform.boards import board_names
 from studio_stand_in import run_lua
 
 GENERATED = ROOT / "generated"
+WITHOUT_PRESETS = {"awr1243boost", "iwr1443boost", "iwrl6432boost", "awrl6844evm", "awr2944pevm"}
 STALE = "Run: mmwave presets --generate firmware_configs/generated --overwrite"
 
 
@@ -41,6 +42,8 @@ def test_no_generated_folder_outlives_its_preset():
 
 def test_every_board_has_a_preset_for_each_scheme_that_it_can_play(radars):
     have = {(r.board.name, r.mimo["scheme"].replace("hadamard", "bpm")) for r in radars.values()}
-    every = {(b, scheme) for b in board_names() for scheme in ("tdm", "bpm", "ddma", "tb-ddma")}
+    boards = {board for board, _ in have}
+    assert set(board_names()) - boards == WITHOUT_PRESETS
+    every = {(b, scheme) for b in boards for scheme in ("tdm", "bpm", "ddma", "tb-ddma")}
     no_phase_shifter = {("awr1642boost", "ddma"), ("awr1642boost", "tb-ddma")}
     assert every - have == no_phase_shifter | {("awr1843aop", "tb-ddma")}

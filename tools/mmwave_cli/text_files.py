@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from mmwave.export import atomic_output
+from mmwave.export.output import atomic_output
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from os import PathLike
 import numpy as np
 
 from mmwave import Radar
-from mmwave.export import atomic_output
+from mmwave.export.output import atomic_output
 from mmwave.firmware import ConfigReport, config_report
 from mmwave.waveform import assess_beams
 from mmwave_cli.plots import codes

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _NEXT_STEPS = {
     "radar.cfg": "Record with `mmwave capture`, which sends these commands itself.",
     "radar.lua": "Run radar.lua in mmWave Studio; its first lines give the steps.",
+    "radar.spi.txt": "Record with `mmwave capture --firmware spi --experimental --firmware-file "
+    "PATH`, which loads TI's firmware from PATH and sends these messages itself.",
     "radar_tables.h": "Include radar_tables.h in your firmware; its comments give the calls.",
 }
 _MOST_CODES_SHOWN = 16

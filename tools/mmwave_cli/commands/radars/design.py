@@ -48,7 +48,7 @@ def run(
       mmwave design --board awr1843boost --range-m 50 --resolution-m 0.2 --speed-m-s 15 -o car.toml
     """
     from mmwave.errors import ConfigError
-    from mmwave.export import atomic_output
+    from mmwave.export.output import atomic_output
     from mmwave.firmware import Wishes, config_report, design_radar
     from mmwave_cli.summary import radar_rows
 
