@@ -6,32 +6,45 @@ from mmwave.errors import ConfigError
 
 Positions = tuple[tuple[float, float], ...]
 
+_FARTHEST_WAVELENGTHS = 500
+"""Two metres at 77 GHz. A larger number is a mistake of unit."""
+
 
 @dataclass(frozen=True)
 class AntennaArray:
-    """Positions (x, z) of every antenna of a board, in wavelengths, by TX and RX number.
+    """Every antenna of a board, by TX and RX number.
 
-    `rx_signs` is -1 where a feed is inverted. If `reference_frequency_hz` is set, the positions
-    are wavelengths at that frequency; otherwise they hold at whatever frequency is played.
+    Attributes:
+        tx: The position (x, z) of each TX in wavelengths, x to the right and z up.
+        rx: The same for each RX. The two have separate origins; a virtual element is their sum.
+        rx_signs: -1 for each RX whose feed is inverted, otherwise 1.
+        reference_frequency_hz: The frequency whose wavelength is the unit of the positions. With
+            None, they hold at whatever frequency is played.
+        tx_signs: -1 for each TX whose feed is inverted. A radar's `Code` is as seen in the data,
+            so it already includes these signs, and no later stage applies them.
     """
 
     tx: Positions
     rx: Positions
     rx_signs: tuple[int, ...] = ()
     reference_frequency_hz: float | None = None
+    tx_signs: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("tx", "rx"):
             positions = tuple((float(x), float(z)) for x, z in getattr(self, name))
-            if not positions or not all(abs(value) <= 500 for xz in positions for value in xz):
+            values = [value for xz in positions for value in xz]
+            if not values or not all(abs(value) <= _FARTHEST_WAVELENGTHS for value in values):
                 raise ConfigError(
                     f"array.{name}_wavelengths needs at least one [x, z] position, each within "
-                    "500 wavelengths of the origin. Check the values and their unit."
+                    f"{_FARTHEST_WAVELENGTHS} wavelengths of the origin. Check the values and "
+                    "their unit."
                 )
             object.__setattr__(self, name, positions)
-        signs = tuple(self.rx_signs) or (1,) * len(self.rx)
-        if len(signs) != len(self.rx) or not set(signs) <= {1, -1}:
-            raise ConfigError(
-                f"array.rx_signs is {list(signs)}. Give 1 or -1 for each of the {len(self.rx)} RX."
-            )
-        object.__setattr__(self, "rx_signs", signs)
+            signs = tuple(getattr(self, f"{name}_signs")) or (1,) * len(positions)
+            if len(signs) != len(positions) or not set(signs) <= {1, -1}:
+                raise ConfigError(
+                    f"array.{name}_signs is {list(signs)}. Give 1 or -1 for each of the "
+                    f"{len(positions)} {name.upper()}."
+                )
+            object.__setattr__(self, f"{name}_signs", signs)

@@ -10,23 +10,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.errors import ConfigError
+from mmwave.waveform.chirp import shortest_period
 
 MAX_PERIOD = 512
 """A TI chip has 512 chirp slots."""
 PHASE_BITS = 6
 _TELLING_DIVERGENCE = 10
-"""An empty band gives 100, and a code with none gives 0."""
+"""The Kullback-Leibler divergence above which two folds count as told apart. A code with an empty
+band gives 100, and one with none gives 0."""
+_LEAKAGE_FLOOR = 0.01
+"""Hardware errors leak into every band, so none counts as emptier than -20 dB."""
+_FAINTEST_GAIN = 1e-6
+"""A TX whose gain never passes this is off."""
 
 Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
 class Code:
-    """The weights W[tx, chirp] = gain * exp(2 pi j * turns), **as seen in the data**.
+    """A slow-time code: the weights W[tx, chirp] = gain * exp(2 pi j * turns).
 
-    Rows are kept in order of TX number and cut to their shortest period, so two codes that play
-    the same compare equal. A gain of 0 is a TX that is off. `recipe` is the [mimo] table that
-    made the code, if one did: it is a label, and no later stage depends on it.
+    The weights are **as seen in the data**, which is not always as the chip is programmed (see
+    `Radar.chip_phase_codes`). Rows are kept in order of TX number and cut to their shortest
+    period, so two codes that play the same compare equal.
+
+    Attributes:
+        tx: The TX number of each row, counting from 0.
+        gains: Amplitudes from 0 to 1, [tx, chirp] over one period. 0 is a TX that is off.
+        turns: Phases in turns from 0 to 1, [tx, chirp] over one period.
+        recipe: The [mimo] table that made the code, if one did. It is only a label.
     """
 
     tx: tuple[int, ...]
@@ -45,12 +57,7 @@ class Code:
             ]
             for row, gain_row in zip(order, gains, strict=True)
         ]
-        length = len(gains[0])
-        period = next(
-            n
-            for n in range(1, length + 1)
-            if length % n == 0 and all(row[n:] == row[:-n] for row in gains + turns)
-        )
+        period = shortest_period(list(zip(*gains, *turns, strict=True)))
         if period > MAX_PERIOD:
             raise ConfigError(
                 f"The code repeats every {period} chirps; the limit is {MAX_PERIOD}. Shorten it."
@@ -72,7 +79,7 @@ class Code:
         for number, gains, turns in zip(self.tx, self.gains, self.turns, strict=True):
             if not all(0 <= gain <= 1 for gain in gains) or not all(map(math.isfinite, turns)):
                 raise ConfigError(f"TX {number} needs gains from 0 to 1 and finite phases.")
-            if not any(gain > 1e-6 for gain in gains):
+            if not any(gain > _FAINTEST_GAIN for gain in gains):
                 raise ConfigError(f"TX {number} is never on. Leave it out of tx.")
 
     @classmethod
@@ -82,7 +89,13 @@ class Code:
         turns: Sequence[Sequence[float]],
         gains: Sequence[Sequence[float]] | None = None,
     ) -> "Code":
-        """A code from phases in turns [tx, chirp]. Without `gains`, every TX is always on."""
+        """Build a code from lists.
+
+        Args:
+            tx: The TX number of each row.
+            turns: Phases in turns, [tx, chirp].
+            gains: Amplitudes from 0 to 1, [tx, chirp]. By default every TX is always on.
+        """
         gains = [[1.0] * len(row) for row in turns] if gains is None else gains
         return cls(tuple(tx), tuple(map(tuple, gains)), tuple(map(tuple, turns)))
 
@@ -93,7 +106,7 @@ class Code:
 
     @cached_property
     def weights(self) -> NDArray[np.complex128]:
-        """W over one period, [tx, chirp]."""
+        """The complex weights W over one period, [tx, chirp]. The array is read-only."""
         weights = np.array(self.gains) * np.exp(2j * np.pi * np.array(self.turns))
         weights.flags.writeable = False
         return weights
@@ -108,8 +121,7 @@ class Code:
         overlap) only the phase across the array hints at it, and it is not counted as known.
         """
         covariance = self.weights.conj().T @ self.weights
-        # The floor stands for hardware errors: nothing counts as emptier than -20 dB.
-        floor = 0.01 * np.trace(covariance).real / min(self.weights.shape)
+        floor = _LEAKAGE_FLOOR * np.trace(covariance).real / min(self.weights.shape)
         covariance += floor * np.eye(self.period)
         chirp = np.arange(self.period)
         lag = (chirp[:, None] - chirp) % self.period
@@ -121,7 +133,11 @@ class Code:
         return int(alike[0]) if alike.size else self.period
 
     def rounded(self, phase_bits: int = PHASE_BITS) -> "Code":
-        """The code as a phase shifter of this many bits plays it."""
+        """The code with each phase at the nearest step of a phase shifter.
+
+        Args:
+            phase_bits: The shifter's resolution. TI's has 6 bits, or steps of 5.625 degrees.
+        """
         steps = 2**phase_bits
         turns = tuple(tuple(round(turn * steps) / steps for turn in row) for row in self.turns)
         return replace(self, turns=turns)
@@ -135,8 +151,15 @@ class Code:
         return replace(self, gains=gains)
 
 
+def scaled(code: Code, factors: Sequence[float]) -> Code:
+    """The code with each row multiplied by a real factor from -1 to 1, in order of TX number."""
+    column = np.array(factors, float)[:, None]
+    gains, turns = np.abs(column) * code.gains, (column < 0) / 2 + code.turns
+    return Code.from_rows(code.tx, turns.tolist(), gains.tolist())
+
+
 def tdm(tx: Sequence[int]) -> Code:
-    """One TX on each chirp, in the order given (the paper's eq6)."""
+    """One TX on each chirp, in the order given (the paper's equation 6)."""
     return Code.from_rows(tx, np.zeros((len(tx), len(tx))).tolist(), np.eye(len(tx)).tolist())
 
 
@@ -148,7 +171,7 @@ def hadamard(tx: Sequence[int]) -> Code:
 
 
 def ddma(tx: Sequence[int], bands: int, tx_bands: Sequence[int], centred: bool = False) -> Code:
-    """Each TX steps by tx_band / bands of a turn per chirp (the paper's eq16).
+    """Each TX steps by tx_band / bands of a turn per chirp (the paper's equation 14).
 
     `centred` is the paper's second offset, (tx_band + 1/2) / bands - 1/2, which spreads the bands
     evenly about zero Doppler.

@@ -10,15 +10,16 @@ from pydantic import Field, StrictBool
 from mmwave.errors import ConfigError
 from mmwave.tables import AnyCase, Number, Table, Whole, validate
 from mmwave.waveform.array import AntennaArray
-from mmwave.waveform.boards import Board, build_adc, find_board, find_firmware
+from mmwave.waveform.boards import TIME_STEP_S, Board, build_adc, find_board, find_firmware
 from mmwave.waveform.chirp import Chirp, tidy
-from mmwave.waveform.codes import Code
+from mmwave.waveform.codes import MAX_PERIOD, Code
 from mmwave.waveform.radar import Radar, Subframe
 from mmwave.waveform.schemes import Antennas, MimoTable, build_code
 
 FORMAT_VERSION = 1
 
 _Positive = Annotated[Number, Field(gt=0, le=1e12)]
+_IdleTimes = Annotated[list[Annotated[Number, Field(ge=0, le=1e7)]], Field(max_length=MAX_PERIOD)]
 _Positions = Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=256)]
 
 
@@ -55,11 +56,13 @@ _CHIRP_KEYS: dict[str, tuple[str, float]] = {
 class FrameTable(Table):
     chirps: Whole
     period_ms: _Positive
+    extra_idle_us: _IdleTimes = Field(default_factory=list)
 
 
 class ArrayTable(Table):
     tx_wavelengths: _Positions | None = None
     rx_wavelengths: _Positions | None = None
+    tx_signs: list[Whole] | None = None
     rx_signs: list[Whole] | None = None
     reference_frequency_ghz: Annotated[Number, Field(ge=0.1, le=1000)] | None = None
 
@@ -79,6 +82,7 @@ class SubframeTable(Table):
 
     chirps: Whole
     start_ms: _Positive | None = None
+    extra_idle_us: _IdleTimes | None = None
     chirp: ChirpTable | None = None
     mimo: MimoTable | None = None
 
@@ -119,19 +123,25 @@ def radar_from_dict(tables: Mapping[str, Any]) -> Radar:
     def seconds(milliseconds: float) -> float:
         return chip.round_period(milliseconds / 1e3) if chip else milliseconds / 1e3
 
-    first = Subframe(chirp_of(table.chirp), table.frame.chirps, _code(table.mimo, array, board), 0)
+    def extra_idle_s(given_us: list[float] | None) -> tuple[float, ...]:
+        times_s = (
+            us * 1e-6 for us in (table.frame.extra_idle_us if given_us is None else given_us)
+        )
+        return tuple(round(s / TIME_STEP_S) * TIME_STEP_S if chip else s for s in times_s)
+
+    chirp, code = chirp_of(table.chirp), _code(table.mimo, array, board)
+    first = Subframe(chirp, table.frame.chirps, code, 0, extra_idle_s(None))
     blocks = [first]
     for later in table.subframes:
         if later.mimo and later.mimo.rx is not None:
             raise ConfigError("A sub-frame cannot have its own rx. Set rx in the first [mimo].")
-        last = blocks[-1]
-        at_once_s = last.start_s + last.chirps * last.chirp.period_s
         blocks.append(
             Subframe(
-                chirp_of(later.chirp) if later.chirp else first.chirp,
+                chirp_of(later.chirp) if later.chirp else chirp,
                 later.chirps,
-                _code(later.mimo, array, board) if later.mimo else first.code,
-                at_once_s if later.start_ms is None else seconds(later.start_ms),
+                _code(later.mimo, array, board) if later.mimo else code,
+                blocks[-1].end_s if later.start_ms is None else seconds(later.start_ms),
+                extra_idle_s(later.extra_idle_us),
             )
         )
     notes = []
@@ -152,6 +162,7 @@ def radar_from_dict(tables: Mapping[str, Any]) -> Radar:
         firmware=firmware,
         phase_sign=table.phase_sign,
         notes=tuple(notes),
+        extra_idle_s=first.extra_idle_s,
     )
 
 
@@ -167,7 +178,8 @@ def _array(table: ArrayTable | None, board: Board | None) -> AntennaArray | None
     reference_hz = table.reference_frequency_ghz and tidy(table.reference_frequency_ghz * 1e9)
     if base and not (reference_hz or (table.tx_wavelengths and table.rx_wavelengths)):
         reference_hz = base.reference_frequency_hz
-    return AntennaArray(tuple(tx), tuple(rx), tuple(signs), reference_hz)
+    tx_signs = table.tx_signs or (base.tx_signs if base and not table.tx_wavelengths else ())
+    return AntennaArray(tuple(tx), tuple(rx), tuple(signs), reference_hz, tuple(tx_signs))
 
 
 def _code(table: MimoTable, array: AntennaArray | None, board: Board | None) -> Code:
@@ -183,7 +195,8 @@ def _code(table: MimoTable, array: AntennaArray | None, board: Board | None) -> 
             f"mimo.tx is {list(tx)}, but there are {len(array.tx)} TX. "
             f"Number them from 0 to {len(array.tx) - 1}."
         )
-    return build_code(table, Antennas(tx, array.tx, array.rx), on_chip=board is not None)
+    antennas = Antennas(tx, array.tx, array.rx, array.tx_signs)
+    return build_code(table, antennas, on_chip=board is not None)
 
 
 def radar_to_dict(radar: Radar) -> dict[str, Any]:
@@ -203,6 +216,7 @@ def radar_to_dict(radar: Radar) -> dict[str, Any]:
         tables["phase_sign"] = radar.phase_sign
     tables["chirp"] = _chirp_keys(radar.chirp)
     tables["frame"] = {"chirps": radar.chirps, "period_ms": _plain(radar.frame_period_s * 1e3)}
+    tables["frame"] |= _spacing_keys(radar, radar)
     tables["mimo"] = radar.mimo | {"rx": list(radar.rx)}
     if radar.array and not (radar.board and radar.board.array == radar.array):
         tables["array"] = {
@@ -210,6 +224,8 @@ def radar_to_dict(radar: Radar) -> dict[str, Any]:
             "rx_wavelengths": radar.array.rx,
             "rx_signs": radar.array.rx_signs,
         }
+        if -1 in radar.array.tx_signs:
+            tables["array"]["tx_signs"] = radar.array.tx_signs
         if reference_hz := radar.array.reference_frequency_hz:
             tables["array"]["reference_frequency_ghz"] = _plain(reference_hz / 1e9)
     tables["adc"] = asdict(radar.adc)
@@ -218,6 +234,7 @@ def radar_to_dict(radar: Radar) -> dict[str, Any]:
             {
                 "chirps": part.chirps,
                 "start_ms": _plain(start_s * 1e3),
+                **_spacing_keys(part, radar),
                 "chirp": _chirp_keys(part.chirp),
                 "mimo": part.mimo,
             }
@@ -230,6 +247,12 @@ def radar_to_toml(radar: Radar) -> str:
     text = tomli_w.dumps(radar_to_dict(radar), indent=0)
     # tomli-w puts every list item on a line of its own; a row of phases reads better on one.
     return text.replace("[\n", "[").replace(",\n]", "]").replace(",\n", ", ")
+
+
+def _spacing_keys(part: Radar, first: Radar) -> dict[str, list[float]]:
+    """A sub-frame that leaves the key out takes the first one's, so it must then say `[]`."""
+    times_us = [_plain(extra_s * 1e6) for extra_s in part.extra_idle_s]
+    return {"extra_idle_us": times_us} if times_us or first.extra_idle_s else {}
 
 
 def _chirp_keys(chirp: Chirp) -> dict[str, float]:

@@ -1,12 +1,13 @@
 """The [mimo] table of radar.toml: from a scheme's name to its `Code`, and back."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.tables import AnyCase, Number, Table, Whole, suggest, validate
@@ -19,6 +20,12 @@ from mmwave.waveform.chirp import tidy
 from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS, Code
 
 _Sine = Annotated[Number, Field(ge=-1, le=1)]
+_OneOrMore = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_MOST_BACKOFF_DB = 100
+_OFF_GRID_STEPS = 0.01
+"""How far a stored beam may lie from the grid of `bands`, for the digits that a file drops."""
+_STALE_MARGIN_SIN = 0.005
+"""How far stored beams may miss their sector, for the same reason."""
 
 
 class MimoTable(Table):
@@ -26,6 +33,9 @@ class MimoTable(Table):
     tx: Annotated[list[Whole], Field(min_length=1, max_length=256)] | None = None
     rx: Annotated[list[Whole], Field(min_length=1, max_length=256)] | None = None
     phase_bits: Annotated[Whole, Field(ge=1, le=16)] | None = None
+    backoff_db: (
+        Annotated[list[Annotated[Number, Field(ge=0, le=_MOST_BACKOFF_DB)]], _OneOrMore] | None
+    ) = None
     bands: Annotated[Whole, Field(ge=1, le=MAX_PERIOD)] | None = None
     tx_bands: list[Whole] | None = None
     doppler_offset: Annotated[Literal["zero", "centred"], AnyCase] | None = None
@@ -43,9 +53,12 @@ class Antennas(NamedTuple):
     tx: tuple[int, ...]
     tx_wavelengths: Positions | None
     rx_wavelengths: Positions | None
+    tx_signs: tuple[int, ...] = ()
 
 
 class Scheme(NamedTuple):
+    """How to build a code, the [mimo] keys that it takes, and how a TI chip rounds it."""
+
     build: Callable[[MimoTable, Antennas], Code]
     keys: tuple[str, ...] = ()
     for_chip: Callable[[Code], Code] = lambda code: code.rounded().backed_off()
@@ -83,7 +96,7 @@ def _tb_ddma(table: MimoTable, antennas: Antennas) -> Code:
         chosen = tuple(table.beams_sin)
         _check_stored_period(table, "beams_sin", len(chosen))
         steps = [beam * (table.bands or 0) / 2 for beam in chosen]
-        if any(abs(step - round(step)) > 0.01 for step in steps):
+        if any(abs(step - round(step)) > _OFF_GRID_STEPS for step in steps):
             raise ConfigError(
                 f"mimo.beams_sin does not lie on the grid 2k / {table.bands} that mimo.bands asks "
                 "for. Remove one of the two."
@@ -155,7 +168,10 @@ def _steerable_positions(table: MimoTable, antennas: Antennas) -> tuple[Position
 
 
 def _given(table: MimoTable) -> dict[str, Any]:
-    return table.model_dump(exclude_none=True, exclude={"rx"})
+    given = table.model_dump(exclude_none=True, exclude={"rx"})
+    if table.backoff_db and len(table.backoff_db) == 1:
+        given["backoff_db"] = table.backoff_db[0]
+    return given
 
 
 SCHEMES = {
@@ -173,7 +189,10 @@ SCHEMES = {
     "apas": _binary(binary_codes.apas),
     "custom": Scheme(_custom, ("phases_deg", "gains")),
 }
-_COMMON_KEYS = ("scheme", "tx", "rx", "phase_bits")
+_COMMON_KEYS = ("scheme", "tx", "rx", "phase_bits", "backoff_db")
+_STATED_AS_SEEN = ("tb-ddma", "tb-fast-time", "custom")
+"""These give phases as the data shows them. The others give what the chip plays, to which an
+inverted TX feed adds half a turn."""
 
 
 def build_code(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
@@ -200,7 +219,7 @@ def _stale_beams(table: MimoTable) -> Iterator[str]:
     left, right = sector_sin(table.sector_deg)
     margins = min(table.beams_sin) - left, right - max(table.beams_sin)
     widest = (right - left) / 2 * (1 - min(beams.SPREADS) * (1 - 1 / len(table.beams_sin)))
-    if not all(-0.005 < margin < widest + 0.005 for margin in margins):
+    if not all(-_STALE_MARGIN_SIN < margin < widest + _STALE_MARGIN_SIN for margin in margins):
         yield (
             f"mimo.beams_sin is played as it stands, but does not fit sector_deg = "
             f"{table.sector_deg}. Remove beams_sin to have beams designed for that sector, or "
@@ -224,11 +243,26 @@ def _build(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
     # A scheme that designs something leaves the result in the recipe, so it is never redesigned.
     recipe = dict(code.recipe) or given
     recipe["tx"] = [number for number in antennas.tx if number in code.tx]
+    if antennas.tx_signs and table.scheme not in _STATED_AS_SEEN:
+        code = codes.scaled(code, [antennas.tx_signs[number] for number in code.tx])
+    if table.backoff_db is not None:
+        code = codes.scaled(code, _backoff_gains(table.backoff_db, recipe["tx"]))
     if table.phase_bits:
         code = code.rounded(table.phase_bits)
     if on_chip:
         code = scheme.for_chip(code)
     return replace(code, recipe=recipe)
+
+
+def _backoff_gains(backoff_db: list[float], tx: list[int]) -> list[float]:
+    """Amplitudes in order of TX number, from one back-off for all or one for each listed TX."""
+    if len(backoff_db) not in (1, len(tx)):
+        raise ConfigError(
+            f"mimo.backoff_db has {len(backoff_db)} values. Give one, or one for each of the "
+            f"{len(tx)} TX."
+        )
+    by_tx = sorted(zip(tx, backoff_db * len(tx), strict=False))
+    return [10 ** (-decibels / 20) for _, decibels in by_tx]
 
 
 def describe_code(code: Code, antennas: Antennas, on_chip: bool) -> dict[str, Any]:
@@ -248,9 +282,21 @@ def describe_code(code: Code, antennas: Antennas, on_chip: bool) -> dict[str, An
 
 
 def _likely_recipes(code: Code) -> Iterator[dict[str, Any]]:
-    tx = list(code.tx)
     if code.recipe:
         yield dict(code.recipe)
+    backoff_db = {
+        number: round(-20 * math.log10(max(gains)))
+        for number, gains in zip(code.tx, code.gains, strict=True)
+    }
+    for recipe in _named_recipes(code):
+        listed = [backoff_db[number] for number in recipe["tx"]]
+        if any(listed):
+            recipe = recipe | {"backoff_db": listed if len(set(listed)) > 1 else listed[0]}
+        yield recipe
+
+
+def _named_recipes(code: Code) -> Iterator[dict[str, Any]]:
+    tx = list(code.tx)
     yield {"scheme": "single", "tx": tx}
     first_chirps = np.argmax(np.array(code.gains), axis=1)
     yield {"scheme": "tdm", "tx": [tx[row] for row in np.argsort(first_chirps)]}
