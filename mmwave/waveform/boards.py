@@ -124,6 +124,7 @@ def find_board(name: str) -> Board:
                 data["rx_wavelengths"],
                 data.get("rx_signs", ()),
                 reference_ghz and tidy(reference_ghz * 1e9),
+                tx_signs=data.get("tx_signs", ()),
             )
             return Board(
                 name=key,
