@@ -370,11 +370,11 @@ class Radar:
                 )
 
     def _check_size(self) -> None:
-        group_bytes = 4 * self.adc.lanes
-        if (self.adc.is_complex or self.adc.reordered) and self.chirp_bytes % group_bytes:
+        if self.chirps * self.chirp_bytes // 2 % self.adc.group_words:
             raise ConfigError(
-                f"{self.samples} samples on {len(self.rx)} RX do not fill the {self.adc.lanes} "
-                f"lanes evenly. Use a sample count that is a multiple of {2 * self.adc.lanes}."
+                f"{self.chirps} chirps of {self.samples} samples on {len(self.rx)} RX do not fill "
+                f"the {self.adc.lanes} lanes evenly. Use a sample count that is a multiple of "
+                f"{self.adc.group_words}."
             )
         if self.frame_bytes > MAX_FRAME_BYTES:
             raise ConfigError(

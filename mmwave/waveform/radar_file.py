@@ -75,6 +75,7 @@ class AdcTable(Table):
     interleaved: StrictBool | None = None
     reordered: StrictBool | None = None
     image_band: StrictBool | None = None
+    rdif: StrictBool | None = None
 
 
 class SubframeTable(Table):
@@ -229,6 +230,8 @@ def radar_to_dict(radar: Radar) -> dict[str, Any]:
         if reference_hz := radar.array.reference_frequency_hz:
             tables["array"]["reference_frequency_ghz"] = _plain(reference_hz / 1e9)
     tables["adc"] = asdict(radar.adc)
+    if not radar.adc.rdif and not (radar.board and build_adc(radar.board, radar.firmware).rdif):
+        del tables["adc"]["rdif"]
     if radar.later_subframes:
         tables["subframes"] = [
             {

@@ -56,7 +56,7 @@ def test_short_samples_get_their_sign(bits, word, value):
         reordered=st.booleans(),
     ),
     rx=st.sets(st.integers(0, 3), min_size=1),
-    samples=st.integers(1, 9).map(lambda n: 8 * n),
+    samples=st.integers(1, 36).map(lambda n: 2 * n),
     seed=st.integers(0, 2**32),
 )
 def test_every_layout_round_trips(adc, rx, samples, seed):
@@ -74,3 +74,28 @@ def test_a_frame_of_the_wrong_size_is_refused():
         Frame(BASE, np.zeros(10, np.int16))
     with pytest.raises(RecordingError, match=r"\(4, 4, 128\)"):
         Frame(BASE, np.zeros((4, 128, 4), complex))
+
+
+def test_rdif_spreads_the_bits_of_four_samples_and_has_no_slot_for_a_fourth_rx():
+    radar = radar_with(Adc("real", lanes=4, bits=12, interleaved=True, rdif=True), rx=(0, 1, 2))
+    words = np.tile(np.array([0xAAA, 0x666, 0x1E1, 0x01F], np.int16), 12)
+    cube = Frame(radar, words | np.int16(0x5000)).cube
+    assert [*cube[0, :, 0], cube[0, 0, 1]] == [0x123, 0x456, 0x789, 0xABC - 0x1000]
+    np.testing.assert_array_equal(pack(cube, radar), words)
+
+
+@pytest.mark.parametrize(
+    ("adc", "words"),
+    [
+        (Adc(), "1 2 -1 -2 3 11 -3 -11 12 13 -12 -13"),
+        (Adc(reordered=True), "1 -1 2 -2 3 -3 11 -11 12 -12 13 -13"),
+        (Adc("real", reordered=True), "1 3 2 11 12 21 13 22"),
+    ],
+)
+def test_the_lanes_run_on_from_a_chirp_of_odd_length_into_the_next(adc, words):
+    radar = radar_with(adc, 3, (0,))
+    values = (10 * np.arange(4)[:, None] + np.arange(1, 4))[:, None]
+    cube = values * (1 - 1j) if adc.is_complex else values
+    expected = [int(word) for word in words.split()]
+    assert pack(cube, radar)[: len(expected)].tolist() == expected
+    np.testing.assert_array_equal(unpack(pack(cube, radar), radar), cube)
