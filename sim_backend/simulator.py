@@ -3,28 +3,42 @@
 import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmwave.data.frames import Frame, StoredFrames
 from mmwave.data.layout import word_index
 from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.waveform.radar import Radar
+from mmwave.waveform.radar import Radar, check_subframe
 from sim_backend import portable
 from sim_backend.echoes import Echoes
+from sim_backend.front_end import FrontEnd
+from sim_backend.interference import add_bursts, draw_bursts
+from sim_backend.motion import Motion
 from sim_backend.scene import Scene
-from sim_backend.synthesis import AMPLITUDE_BITS, synthesise
+from sim_backend.synthesis import AMPLITUDE_BITS, colour_noise, synthesise
+from sim_backend.truth import Truth, find_truth
+
+_BLOCK_WORDS = 2**20
+"""A frame is made in blocks of about this many words, which bounds the memory that it takes."""
 
 
 class Simulator:
-    """Bit-exact: one radar, scene and seed give the same bytes on every machine.
+    """Makes the frames that a radar would record of a scene.
 
-    Any frame can be made without those before it, and from any thread.
+    It is bit-exact: one radar, scene and seed give the same bytes on every machine. Any frame can
+    be made without those before it, and from any thread.
+
+    Args:
+        radar: The radar. Its antenna positions must be known.
+        scene: What it looks at.
     """
 
     def __init__(self, radar: Radar, scene: Scene) -> None:
         self.radar, self.scene = radar, scene
-        self._echoes = [Echoes(part, scene) for part in radar.subframes]
+        self._motion = Motion(scene)
+        self._parts = [_Subframe(part, scene, self._motion) for part in radar.subframes]
         reach_m = max(part.max_range_m for part in radar.subframes)
-        if far := [target.range_m for target in scene.targets if target.range_m >= reach_m]:
+        if far := [t.range_m for t in scene.targets if t.range_m and t.range_m >= reach_m]:
             warnings.warn(
                 f"{len(far)} of the scene's targets, the nearest at {min(far):g} m, start beyond "
                 f"this radar's {reach_m:.4g} m and give no echo there. Move them closer, lower "
@@ -34,30 +48,74 @@ class Simulator:
             )
 
     def frame(self, index: int) -> Frame:
-        """Frame `index`, counted from 0."""
-        radar, scene = self.radar, self.scene
+        """Make one frame.
+
+        Args:
+            index: The frame's number, from 0.
+        """
+        radar = self.radar
         time_s = index * radar.frame_period_s
-        noise_rms = round(scene.hardware.noise_rms_lsb * 2**AMPLITUDE_BITS) if scene.noise else 0
         words = np.zeros(radar.frame_bytes // 2, np.int16)
         start = 0
         for number, part in enumerate(radar.subframes):
             stop = start + part.frame_bytes // 2
-            synthesise(
-                words[start:stop].reshape(part.chirps, -1),
-                word_index(part),
-                part.adc.bits,
-                *self._echoes[number].at(index, time_s + radar.subframe_times_s[number]),
-                np.uint64(portable.stream_key(scene.seed, "noise", index, number)),
-                noise_rms,
-            )
+            rows = words[start:stop].reshape(part.chirps, -1)
+            self._parts[number].fill(rows, index, number, time_s + radar.subframe_times_s[number])
             start = stop
         return Frame(radar, words, index, time_s)
 
+    def truth(self, index: int, subframe: int = 0) -> Truth:
+        """What is really in a frame: its scatterers, its bodies and the platform's motion.
+
+        It makes no samples, so it costs far less than `frame`.
+
+        Args:
+            index: The frame's number, from 0.
+            subframe: The sub-frame whose time, range axis and integration gain are used.
+        """
+        check_subframe(self.radar, subframe)
+        echoes = self._parts[subframe].echoes
+        return find_truth(self.radar, self.scene, self._motion, echoes, index, subframe)
+
     def frames(self, count: int) -> StoredFrames:
-        """The first `count` frames, each made when it is asked for."""
+        """The first frames, as a sequence that makes each when it is asked for.
+
+        Args:
+            count: How many frames.
+        """
         if count < 0:
             raise ConfigError(f"The number of frames is {count}. Give 0 or more.")
         return _SimulatedFrames(self, count)
+
+
+class _Subframe:
+    """Makes the words of one block of like chirps."""
+
+    def __init__(self, radar: Radar, scene: Scene, motion: Motion) -> None:
+        self._radar, self._scene = radar, scene
+        self._front_end = FrontEnd(radar, scene.hardware)
+        self._colour = self._front_end.noise_colour() if scene.noise else None
+        self.echoes = Echoes(radar, scene, motion, self._front_end)
+
+    def fill(self, words: NDArray[np.int16], frame: int, number: int, time_s: float) -> None:
+        """Fill `words` [chirp, word] as sub-frame `number` of `frame`, centred on `time_s`."""
+        radar, scene = self._radar, self._scene
+        tones, index = self.echoes.tones(frame, time_s), word_index(radar)
+        bursts = list(draw_bursts(radar, scene, frame, number))
+        key = np.uint64(portable.stream_key(scene.seed, "noise", frame, number))
+        rms = round(scene.hardware.noise_rms_lsb * 2**AMPLITUDE_BITS) if scene.noise else 0
+        step = max(_BLOCK_WORDS // words.shape[1], 1)
+        for first in range(0, radar.chirps, step):
+            block = words[first : first + step]
+            chirps = len(block) if bursts or self._colour else 0
+            shape = chirps, len(radar.rx), radar.adc.words_per_sample, radar.samples
+            added = np.zeros(shape, np.int64)
+            for each in bursts:
+                add_bursts(added, first, each, radar, self._front_end)
+            if self._colour:
+                colour_noise(added, first, *self._colour, key, rms)
+            white_rms = 0 if self._colour else rms
+            synthesise(block, first, index, radar.adc.bits, *tones, key, white_rms, added)
 
 
 class _SimulatedFrames(StoredFrames):
