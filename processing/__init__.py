@@ -1,26 +1,40 @@
 """Frames to maps, detections and points.
 
-`Processor` and its stages load Numba, so they are imported when first used.
+Each name is imported when it is first used. `Processor` loads Numba, and the command reads
+`processing.settings` for its help without loading even NumPy.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mmwave.data.points import POINT, Flag
-from processing.settings import Settings
-from processing.windows import window
-
 if TYPE_CHECKING:
+    from mmwave.data.points import POINT, Flag
     from processing.detection import cfar
+    from processing.parts import Setup
     from processing.processor import Processor
+    from processing.settings import Settings
     from processing.transform import RangeDoppler
+    from processing.windows import window
 
-__all__ = ["POINT", "Flag", "Processor", "RangeDoppler", "Settings", "cfar", "window"]
+__all__ = ["POINT", "Flag", "Processor", "RangeDoppler", "Settings", "Setup", "cfar", "window"]
 
-_LATE = {"Processor": "processor", "RangeDoppler": "transform", "cfar": "detection"}
+_MODULES = {
+    "POINT": "mmwave.data.points",
+    "Flag": "mmwave.data.points",
+    "Processor": "processing.processor",
+    "RangeDoppler": "processing.transform",
+    "Settings": "processing.settings",
+    "Setup": "processing.parts",
+    "cfar": "processing.detection",
+    "window": "processing.windows",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LATE:
+    if name not in _MODULES:
         raise AttributeError(f"module 'processing' has no attribute '{name}'")
-    return getattr(import_module(f"processing.{_LATE[name]}"), name)
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -40,6 +40,8 @@ class Flag(IntFlag):
     """The point was separated from another in the same range and folded Doppler cell."""
     BEAMFORMED = 8
     """The angle method that was named did not resolve the point, so beamforming gave its angle."""
+    INTERFERENCE = 16
+    """Another radar's bursts were found in the frame, and repaired as far as possible."""
 
 
 @cache
