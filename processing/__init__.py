@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mmwave.data.points import POINT, Flag
-    from processing.detection import cfar
+    from processing.detection.cfar import cfar
     from processing.parts import Setup
     from processing.processor import Processor
     from processing.settings import Settings
@@ -25,7 +25,7 @@ _MODULES = {
     "RangeDoppler": "processing.transform",
     "Settings": "processing.settings",
     "Setup": "processing.parts",
-    "cfar": "processing.detection",
+    "cfar": "processing.detection.cfar",
     "window": "processing.windows",
 }
 

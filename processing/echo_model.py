@@ -2,141 +2,93 @@
 
 A cell of the folded map holds a snapshot [band, rx]. A target in fold f and direction (u, w) adds
 
-    sum over tx of spectrum[tx, band - f] * gain[tx, rx] * exp(2 pi j (x u + y w))
+    sum over tx of spectrum[tx, band - f] * gain[tx, rx] * exp(2 pi j (x u - z w))
 
 where `spectrum` is the DFT of the code over its period, u = sin(az) cos(el), w = sin(el), and
-(x, y) is the virtual element's position (x, -z). Nothing here depends on the scheme's name.
+(x, z) is the virtual element's position. Nothing here depends on the scheme's name.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mmwave.errors import ConfigError
+from mmwave.waveform.beamspace.patterns import Complexes, Floats, steering
 from mmwave.waveform.calibration import Correction
 from mmwave.waveform.radar import Radar
 from processing.grid import Grid
-from processing.kernels.buffers import Complex64s, Float32s, Int32s, as_vectors, whole_vectors
-from processing.kernels.simd import LANES
 
-_POINTS_PER_BEAM = 5
-_MAX_TABLE = 2**26
-_NEGLIGIBLE = 1e-4
-_BEAM_ELEVATION_RMS = math.sin(math.radians(10))
-"""Beams point level, and narrow ones hide elevation, whose error then spreads into azimuth. So
-under beams a target is expected this near to level, which counts only where the data say little."""
+_PURE_TONE = 0.9
+"""The share of a TX's power that makes one band its own. Three-bit phases reach 0.95."""
 
 
-class Taps(NamedTuple):
-    """The entries of a sparse matrix [row, band]."""
+class EchoModel:
+    """A snapshot is [band, rx]. A target in fold f adds `spread(f).T @ channels` [tx, rx]."""
 
-    row: Int32s
-    band: Int32s
-    value: Complex64s
-
-
-class Beams(NamedTuple):
-    """The coarse grid of directions. Elements at one height form a row, steered in u together."""
-
-    u: Float32s
-    w: Float32s
-    elements: Int32s
-    """Virtual elements, row by row."""
-    row_starts: Int32s
-    u_steering: Float32s
-    """[vector of u, element in that order, (real, imaginary), lane], conjugated."""
-    w_steering: Complex64s
-    """[w, row], conjugated."""
-    weights: Float32s
-    """[vector of u, w, (1 / energy of the model, penalty for being unlikely), lane]"""
-
-
-class EchoModel(NamedTuple):
-    code: Taps
-    basis: Taps
-    """Orthonormal rows that span the code. Empty if it fills every band, whatever the fold."""
-    rank: int
-    gains: Complex64s
-    """[tx, rx]"""
-    elements: Float32s
-    """x, then y, of each virtual element, each filled up to whole vectors."""
-    pairs: Float32s
-    """The model's energy as a sum over pairs of TX: x, y, real and imaginary parts, likewise."""
-    constant_energy: float
-    """That energy if it is the same in all directions, else 0."""
-    peak_energy: float
-    level_prior: float
-    """This times w^2 is taken off a direction's log-likelihood."""
-    beams: Beams
-    u_limit: float
-    """The largest |u| that the array measures without ambiguity; 0 if it cannot measure u."""
-    w_limit: float
-    u_step: float
-    w_step: float
-
-
-def build_model(radar: Radar, grid: Grid, correction: Correction | None = None) -> EchoModel:
-    """The model for the radar's code and array, as a calibration measured them if there is one."""
-    weights = correction.weights if correction else radar.code.weights
-    chirp = np.arange(grid.period)
-    spectrum = np.fft.fft(weights[:, chirp] * np.exp(-2j * np.pi * grid.ramp_turns * chirp))
-    spectrum /= np.linalg.norm(spectrum)
-    gains = correction.gains if correction else np.ones((len(radar.tx), len(radar.rx)), complex)
-    gains = gains * radar.rx_signs
-    if radar.array:
-        tx, rx = radar.tx_wavelengths, radar.rx_wavelengths
-    else:
+    def __init__(self, radar: Radar, grid: Grid, correction: Correction | None = None) -> None:
+        self.radar, self.grid = radar, grid
+        weights = correction.weights if correction else radar.code.weights
+        chirp = np.arange(grid.period)
+        spectrum = np.fft.fft(weights[:, chirp] * np.exp(-2j * np.pi * grid.ramp_turns * chirp))
+        self.spectrum = spectrum / np.linalg.norm(spectrum)
+        """[tx, band]"""
+        gains = correction.gains if correction else np.ones((len(radar.tx), len(radar.rx)))
+        self.gains = gains * radar.rx_signs
+        """[tx, rx]"""
+        self.basis = _basis(self.spectrum)
+        """Orthonormal rows that span `spectrum`."""
         tx, rx = np.zeros((len(radar.tx), 2)), np.zeros((len(radar.rx), 2))
-
-    basis = _basis(spectrum)
-    if len(basis) == 1:
+        if radar.array:
+            tx, rx = radar.tx_wavelengths, radar.rx_wavelengths
+        tx, self.rx = tx - tx.mean(axis=0), rx - rx.mean(axis=0)
+        self.positions = (tx[:, None] + self.rx).reshape(-1, 2)
+        """(x, z) of the virtual elements, TX by TX, in wavelengths from their middle."""
         # TX that always play in step act as one antenna, whose pattern says nothing of angle.
-        spectrum, tx, gains = basis, tx[:1], gains[:1]
-    tx, rx = ((side - side.mean(axis=0)) * (1, -1) for side in (tx, rx))
-    x, y = (tx[:, None] + rx).reshape(-1, 2).T
-    u_limit, w_limit = _unambiguous(x), _unambiguous(y)
-    if u_limit and np.linalg.matrix_rank(np.stack([x, y]), tol=1e-3) < 2:
-        w_limit = 0.0  # A line, even a slanted one, measures one angle.
+        self.tx = tx if len(self.basis) > 1 else np.zeros((1, 2))
+        x, z = (self.tx[:, None] + self.rx).reshape(-1, 2).T
+        self.u_limit, self.w_limit = _unambiguous(x), _unambiguous(-z)
+        """The largest |u| and |w| that are measured without ambiguity; 0 if not measured."""
+        if self.u_limit and np.linalg.matrix_rank(np.stack([x, z]), tol=1e-3) < 2:
+            self.w_limit = 0.0  # A line, even a slanted one, measures one angle.
 
-    coupling = (spectrum.conj() @ spectrum.T) * (gains.conj() @ gains.T)
-    first, second = np.nonzero(np.triu(np.abs(coupling), 1) > _NEGLIGIBLE * 1e-2)
-    mean_energy = np.trace(coupling).real
-    pair_values = np.concatenate([[mean_energy], coupling[first, second], coupling[second, first]])
-    pair_x, pair_y = np.concatenate([[(0, 0)], tx[first] - tx[second], tx[second] - tx[first]]).T
+    def spread(self, fold: int) -> Complexes:
+        return np.roll(self.spectrum, fold, axis=1)
 
-    u, w = _grid_points(x, u_limit, fill=True), _grid_points(y, w_limit, fill=False)
-    if len(u) * max(len(x), len(w) * len(tx)) > _MAX_TABLE:
-        raise ConfigError(
-            f"An array of {len(x)} virtual elements, {np.ptp(x):g} by {np.ptp(y):g} wavelengths, "
-            "has too many beams to search. Check that its positions are in wavelengths."
-        )
-    towards = np.exp(2j * np.pi * (u[:, None, None] * tx[:, 0] + w[:, None] * tx[:, 1]))
-    energy = np.sum((towards.conj() @ coupling) * towards, axis=-1).real
-    has_beams = np.abs(coupling[first, second]).max(initial=0) > 0.2 * mean_energy / len(tx)
-    level_prior = 0.5 / _BEAM_ELEVATION_RMS**2 if has_beams and w_limit else 0.0
-    return EchoModel(
-        code=_taps(spectrum),
-        basis=_taps(basis if len(basis) < grid.period else basis[:0]),
-        rank=len(basis),
-        gains=gains.astype(np.complex64),
-        elements=as_vectors([x, y]),
-        pairs=as_vectors([pair_x, pair_y, pair_values.real, pair_values.imag]),
-        constant_energy=0.0 if len(first) else float(mean_energy),
-        peak_energy=float(energy.max()),
-        level_prior=level_prior,
-        beams=_beams(x, y, u, w, energy, level_prior),
-        u_limit=u_limit,
-        w_limit=w_limit,
-        u_step=2 * u_limit / len(u),
-        w_step=2 * w_limit / len(w),
-    )
+    def echoes(self, fold: int, vectors: Complexes) -> Complexes:
+        """The snapshots [n, band, rx] of steering vectors [n, virtual element]."""
+        return self.spread(fold).T @ (vectors.reshape(-1, *self.gains.shape) * self.gains)
+
+    def echo(self, fold: int, u: ArrayLike, w: ArrayLike) -> Complexes:
+        return self.echoes(fold, steering(self.positions, u, w))[0]
+
+    def snapshot(self, values: NDArray[np.complex64], range_bin: int, fine_bin: int) -> Complexes:
+        """A cell of `values` [Doppler, rx, range]. Either bin may lie beyond its axis."""
+        bins = fine_bin + self.grid.fine_bins * np.arange(self.grid.period)
+        return values[bins % len(values), :, range_bin % values.shape[2]].astype(complex)
+
+    def tx_bands(self, user: str, cure: str) -> NDArray[np.intp]:
+        """Each TX's band, if the code is a DDMA whose empty bands show every fold."""
+        power = np.abs(self.spectrum) ** 2
+        bands, period = power.argmax(axis=1), self.grid.period
+        taken = set(bands.tolist())
+        if len(taken) < len(bands) or (power.max(axis=1) < _PURE_TONE * power.sum(axis=1)).any():
+            raise ConfigError(
+                f"{user} needs DDMA, with each TX in a Doppler band of its own, but the scheme is "
+                f"'{self.radar.mimo['scheme']}'. {cure}"
+            )
+        if any(set(((bands + shift) % period).tolist()) == taken for shift in range(1, period)):
+            raise ConfigError(
+                f"{user} needs an empty Doppler band to mark the first TX, but these "
+                f"{len(bands)} TX fill the spectrum evenly or in a pattern that repeats. Record "
+                f"with more bands than TX, side by side. {cure}"
+            )
+        return bands
 
 
-def _basis(spectrum: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def _basis(spectrum: Complexes) -> Complexes:
     """Gram-Schmidt, which leaves rows that are already orthogonal as sparse as they were."""
-    rows: list[NDArray[np.complex128]] = []
+    rows: list[Complexes] = []
     for row in spectrum:
         rest = row
         for unit in 2 * rows:
@@ -146,52 +98,10 @@ def _basis(spectrum: NDArray[np.complex128]) -> NDArray[np.complex128]:
     return np.array(rows)
 
 
-def _taps(matrix: NDArray[np.complex128]) -> Taps:
-    row, band = np.nonzero(np.abs(matrix) > _NEGLIGIBLE * np.abs(matrix).max(initial=0))
-    return Taps(row.astype(np.int32), band.astype(np.int32), matrix[row, band].astype(np.complex64))
-
-
-def _unambiguous(positions: NDArray[np.float64]) -> float:
+def _unambiguous(positions: Floats) -> float:
     """Elements on a lattice of pitch d repeat their pattern every 1 / d."""
     pitch = 0.0
     for distance in np.unique(np.round(positions - positions.min(), 9)):
         while distance > 1e-3:
             pitch, distance = distance, abs(math.remainder(pitch, distance))
     return min(1.0, 0.5 / pitch) if pitch else 0.0
-
-
-def _grid_points(positions: NDArray[np.float64], limit: float, fill: bool) -> NDArray[np.float64]:
-    count = math.ceil(2 * limit * _POINTS_PER_BEAM * np.ptp(positions))
-    count = whole_vectors(max(count, 1)) if fill else count | 1
-    return ((np.arange(count) + 0.5) * 2 / count - 1) * limit
-
-
-def _beams(
-    x: NDArray[np.float64],
-    y: NDArray[np.float64],
-    u: NDArray[np.float64],
-    w: NDArray[np.float64],
-    energy: NDArray[np.float64],
-    level_prior: float,
-) -> Beams:
-    heights, rows = np.unique(np.round(y, 6), return_inverse=True)
-    elements = np.argsort(rows, kind="stable")
-    steering = np.exp(-2j * np.pi * u[:, None] * x[elements])
-    # Grid points just outside the circle of real directions stand for those just inside.
-    real = u[:, None] ** 2 + np.maximum(np.abs(w) - 1 / len(w), 0) ** 2 <= 1
-    energy = np.maximum(energy, energy.max() * 1e-6)
-    weights = real / energy, np.where(real, np.log(energy.max() / energy) + level_prior * w**2, 1e6)
-
-    def by_vector(pair: tuple[NDArray[np.float64], NDArray[np.float64]]) -> Float32s:
-        table = np.stack(pair, axis=-1)
-        return as_vectors(table.reshape(-1, LANES, *table.shape[1:]).transpose(0, 2, 3, 1))
-
-    return Beams(
-        u=u.astype(np.float32),
-        w=w.astype(np.float32),
-        elements=elements.astype(np.int32),
-        row_starts=np.searchsorted(rows[elements], np.arange(len(heights) + 1)).astype(np.int32),
-        u_steering=by_vector((steering.real, steering.imag)),
-        w_steering=np.exp(-2j * np.pi * w[:, None] * heights).astype(np.complex64),
-        weights=by_vector(weights),
-    )

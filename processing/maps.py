@@ -11,15 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.errors import ConfigError
-from mmwave.waveform.radar import check_subframe
-from processing.echo_model import build_model
 from processing.estimation import Estimator
 from processing.grid import Grid
 from processing.kernels.buffers import Complex64s, Float32s
 from processing.kernels.detection import DETECTION, Detections
 from processing.kernels.estimation import Targets
 from processing.processor import Processor
-from processing.transform import RangeDoppler, Transform
+from processing.transform import RangeDoppler
 
 __all__ = ["Imager"]
 
@@ -52,18 +50,13 @@ class Imager:
     """
 
     def __init__(self, processor: Processor, subframe: int = 0) -> None:
-        check_subframe(processor.radar, subframe)
-        self.radar, self.settings = radar, settings = (
-            processor.radar.subframes[subframe],
-            processor.settings,
-        )
-        transform = Transform(radar, settings)
-        self.grid = grid = transform.grid
-        correction = processor.calibration.correction(radar) if processor.calibration else None
-        self._model = model = build_model(radar, grid, correction)
-        self._estimator = estimator = Estimator(transform, model, correction)
+        setup = processor.setup(subframe)
+        self.radar, self.settings, self.grid = setup.radar, setup.settings, setup.grid
+        self._estimator = estimator = Estimator(setup)
+        self._model = model = estimator.tables
+        grid = setup.grid
 
-        self.range_m = np.arange(grid.range_bins) * grid.range_bin_m
+        self.range_m = np.arange(grid.range_bins) * grid.range_bin_m - setup.range_bias_m
         self._doppler_bins, velocity_m_s = velocity_axis(grid, estimator.folds)
         self.velocity_m_s = velocity_m_s if estimator.has_velocity else np.zeros(0)
 

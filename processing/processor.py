@@ -1,46 +1,59 @@
 """The whole chain, planned once for a radar."""
 
 import threading
-from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmwave.data.frames import Frame, StoredFrames
-from mmwave.data.points import Points
+from mmwave.data.frames import Frame
+from mmwave.data.point_frames import PointFrame
+from mmwave.data.points import Flag, Points
 from mmwave.errors import ConfigError, RecordingError
-from mmwave.waveform.calibration import Calibration, Correction
+from mmwave.waveform.calibration import Calibration
 from mmwave.waveform.radar import Radar, check_subframe
-from processing.detection import Detector
-from processing.echo_model import EchoModel, build_model
+from processing.detection.peaks import PeakDetector
 from processing.estimation import Estimator
 from processing.kernels.buffers import Complex64s
-from processing.kernels.detection import DETECTION, Detections
-from processing.methods import Method, build_method
+from processing.kernels.detection import Detections
+from processing.methods.refiners import LineAngles, PulseAngles, PulseDetector
+from processing.methods.sequence import SequenceDetector
+from processing.parts import Detector, Preparer, Refiner, Setup
 from processing.settings import Settings
-from processing.transform import RangeDoppler, Transform, range_profiles
-
-_BATCH_BYTES = 16 * 2**20
-"""A thread takes about this much of a recording at a time, so that handing over costs little."""
+from processing.streaming import map_frames
+from processing.transform import RangeDoppler, range_profiles
 
 
-class _Chain(NamedTuple):
-    """One thread's stages and memory for one sub-frame."""
+def _only_load(_: Setup) -> Preparer:
+    return lambda frame, maps: maps.load(frame)
 
-    maps: RangeDoppler
-    detector: Detector
-    estimator: Estimator
-    method: Method | None
-    """What takes the place of the last two stages, where the settings name another method."""
+
+DEFAULT_PREPARER = _only_load
 
 
 class Processor:
-    """Turns frames into points, the same way for every code. Any thread may call it.
+    """Turns frames into points, the same way for every code.
 
-    Wherever a method takes a frame, a NumPy cube [chirp, rx, sample] will do.
+    Any thread may call it, and it can be pickled. Wherever a method takes a frame, a NumPy cube
+    [chirp, rx, sample] will do. The chain is: prepare, detect, match fold and direction, refine.
+    Each part is a callable that builds its stage from a `Setup`; see `processing.parts`.
+
+    Args:
+        radar: The radar whose frames will be given.
+        settings: The choices for every stage; by default `Settings()`.
+        calibration: This unit's errors, which the match then allows for.
+        prepare: The part that fills the maps from a frame. The default repairs interference.
+        detector: The part that finds cells with targets. The default follows the settings.
+        refiners: Parts that change or drop targets, in order, after any that the settings name.
+
+    Attributes:
+        notes: What this radar cannot measure, and what would change that.
+        flagged_frames: For `Flag.LOST_DATA` and `Flag.INTERFERENCE`, how many frames so far had
+            it, whether or not they gave points.
     """
 
     def __init__(
@@ -48,6 +61,10 @@ class Processor:
         radar: Radar,
         settings: Settings | None = None,
         calibration: Calibration | None = None,
+        *,
+        prepare: Callable[[Setup], Preparer] | None = None,
+        detector: Callable[[Setup], Detector] | None = None,
+        refiners: Sequence[Callable[[Setup], Refiner]] = (),
     ) -> None:
         self.radar, self.settings, self.calibration = radar, settings or Settings(), calibration
         reach_m = max(part.max_range_m for part in radar.subframes)
@@ -56,84 +73,91 @@ class Processor:
                 f"min_range_m is {self.settings.min_range_m:g}, but this radar sees only to "
                 f"{reach_m:.4g} m. Lower it."
             )
-        self._transforms = [Transform(part, self.settings) for part in radar.subframes]
-        self._corrections = [
-            calibration.correction(part) if calibration else None for part in radar.subframes
+        self._parts: dict[str, Any] = dict(prepare=prepare, detector=detector, refiners=[*refiners])
+        self._setups = [
+            Setup.plan(part, self.settings, calibration.correction(part) if calibration else None)
+            for part in radar.subframes
         ]
-        self._models = [
-            build_model(plan.radar, plan.grid, correction)
-            for plan, correction in zip(self._transforms, self._corrections, strict=True)
-        ]
-        self._local = threading.local()
-        self.notes = tuple(dict.fromkeys(n for chain in self._chains() for n in _notes(chain)))
-        """What this radar cannot measure, and what would change that."""
+        self._local, self._lock = threading.local(), threading.Lock()
+        self.notes = tuple(dict.fromkeys(note for chain in self._chains() for note in chain.notes))
+        self.flagged_frames: Counter[Flag] = Counter()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._parts), (self.radar, self.settings, self.calibration)
 
     def points(self, frame: Frame | NDArray[Any]) -> Points:
-        """The targets of a frame, by sub-frame and then by range."""
-        clouds = []
-        parts = self._as_frame(frame).subframes
-        for number, (maps, detector, estimator, method) in enumerate(self._chains()):
-            maps.load(parts[number])
-            targets = (
-                method.targets(maps) if method else estimator.targets(maps, detector.detect(maps))
-            )
-            clouds.append(estimator.points(maps, targets, number))
+        """The targets of a frame, as a `POINT` array ordered by sub-frame and then by range."""
+        clouds, flags = [], 0
+        for chain, part in zip(self._chains(), self._as_frame(frame).subframes, strict=True):
+            chain.prepare(part, chain.maps)
+            clouds.append(chain.points(chain.maps, chain.detect(chain.maps)))
+            flags |= chain.maps.flags
+        if flags:
+            with self._lock:
+                self.flagged_frames.update(Flag(flags))
         return clouds[0] if len(clouds) == 1 else np.concatenate(clouds)
 
+    def stream(self, frames: Iterable[Frame], threads: int = 1) -> Iterator[Points]:
+        """The points of each frame, in order. They do not depend on the number of `threads`."""
+        return self._map(self.points, frames, threads)
+
+    def point_frames(self, frames: Iterable[Frame], threads: int = 1) -> Iterator[PointFrame]:
+        """As `stream`, with each frame's number and times, which a frame with no point has too."""
+        return self._map(
+            lambda f: PointFrame(f.index, f.time_s, self.points(f), f.wall_time_s), frames, threads
+        )
+
     def range_profiles(self, frame: Frame | NDArray[Any], subframe: int = 0) -> Complex64s:
-        """The range window and transform alone: [chirp, rx, range bin]."""
-        return range_profiles(self._transform(subframe), self._as_frame(frame).subframes[subframe])
+        """The range window and transform alone, of one sub-frame: [chirp, rx, range bin]."""
+        transform = self.setup(subframe).transform
+        return range_profiles(transform, self._as_frame(frame).subframes[subframe])
 
     def range_doppler(self, frame: Frame | NDArray[Any], subframe: int = 0) -> RangeDoppler:
-        """The first stage alone: windows, both transforms and any clutter removal."""
-        maps = RangeDoppler(self._transform(subframe))
-        maps.load(self._as_frame(frame).subframes[subframe])
+        """The first stage alone, on one sub-frame: repair, windows, transforms, clutter removal."""
+        maps = _new_maps(self.setup(subframe))
+        self._chains()[subframe].prepare(self._as_frame(frame).subframes[subframe], maps)
         return maps
 
     def detect(self, maps: RangeDoppler) -> Detections:
-        """The second stage alone: peaks of the folded map that pass CFAR and are no sidelobe."""
-        return self._chains()[self._subframe_of(maps)].detector.detect(maps).copy()
+        """The second stage alone: the cells of `maps.folded_power` that hold targets.
+
+        Returns:
+            A structured array with `range_bin`, `fine_bin`, the cell's `power`, and the mean
+            `noise` power of the cells around it. The paper's detector adds `fold` and `flags`.
+        """
+        return self._chain_of(maps).detect(maps).copy()
 
     def estimate(self, maps: RangeDoppler, detections: Detections) -> Points:
-        """The last stage alone: fold, sub-bin range and velocity, and angles of each detection."""
-        number, grid = self._subframe_of(maps), maps.grid
-        detections = np.ascontiguousarray(detections, DETECTION)
-        for key, count in (("range_bin", grid.range_bins), ("fine_bin", grid.fine_bins)):
-            if ((detections[key] < 0) | (detections[key] >= count)).any():
-                raise ConfigError(
-                    f"A detection lies off the map. Keep {key} from 0 to {count - 1}."
-                )
-        estimator = self._chains()[number].estimator
-        return estimator.points(maps, estimator.targets(maps, detections), number)
+        """The last stages alone: fold, sub-bin range and velocity, and angles of each detection.
 
-    def stream(self, frames: Iterable[Frame], threads: int = 1) -> Iterator[Points]:
-        """The points of each frame, in order. They do not depend on the number of threads."""
-        if threads < 1:
-            raise ConfigError(f"threads is {threads}. Give 1 or more.")
-        if threads == 1:
-            yield from map(self.points, frames)
-            return
-        pending: deque[Future[list[Points]]] = deque()
-        pool = ThreadPoolExecutor(threads)
-        try:
-            for batch in _batches(frames, threads):
-                pending.append(pool.submit(list, map(self.points, batch)))
-                while pending and (len(pending) > 2 * threads or pending[0].done()):
-                    yield from pending.popleft().result()
-            while pending:
-                yield from pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        Args:
+            maps: From this processor's `range_doppler`.
+            detections: A structured array, or a dict of arrays, read by name. `range_bin` and
+                `fine_bin` are required. `noise` is by default the median cell at that range.
+                `fold` fixes the Doppler fold, and `flags` go to the points.
+        """
+        return self._chain_of(maps).points(maps, detections)
 
-    def _chains(self) -> list[_Chain]:
+    def setup(self, subframe: int = 0) -> Setup:
+        """What the parts for a sub-frame are built from."""
+        check_subframe(self.radar, subframe)
+        return self._setups[subframe]
+
+    def _map(self, work: Callable[[Frame], Any], frames: Iterable[Frame], threads: int) -> Any:
+        if not isinstance(threads, Integral) or threads < 1:
+            raise ConfigError(f"threads is {threads!r}. Give a whole number, 1 or more.")
+        yield from map(work, frames) if threads == 1 else map_frames(work, frames, threads)
+
+    def _chains(self) -> list["_Chain"]:
         if not hasattr(self._local, "chains"):
-            plans = self._transforms, self._models, self._corrections
-            self._local.chains = list(map(_build_chain, *plans))
+            self._local.chains = [_Chain(*pair, **self._parts) for pair in enumerate(self._setups)]
         return self._local.chains
 
-    def _transform(self, subframe: int) -> Transform:
-        check_subframe(self.radar, subframe)
-        return self._transforms[subframe]
+    def _chain_of(self, maps: RangeDoppler) -> "_Chain":
+        for chain in self._chains():
+            if chain.maps.transform is maps.transform:
+                return chain
+        raise ConfigError("The map comes from another processor. Use this one's range_doppler.")
 
     def _as_frame(self, frame: Frame | NDArray[Any]) -> Frame:
         if not isinstance(frame, Frame):
@@ -145,51 +169,39 @@ class Processor:
             )
         return frame
 
-    def _subframe_of(self, maps: RangeDoppler) -> int:
-        if maps.transform not in self._transforms:
-            raise ConfigError("The map comes from another processor. Use this one's range_doppler.")
-        return self._transforms.index(maps.transform)
+
+class _Chain:
+    """One thread's stages and memory for one sub-frame."""
+
+    def __init__(
+        self,
+        subframe: int,
+        setup: Setup,
+        prepare: Callable[[Setup], Preparer] | None,
+        detector: Callable[[Setup], Detector] | None,
+        refiners: Sequence[Callable[[Setup], Refiner]],
+    ) -> None:
+        settings = setup.settings
+        named: list[Callable[[Setup], Refiner]] = [PulseAngles] if settings.sector_deg else []
+        named += [LineAngles] if settings.angles != "beamforming" else []
+        if detector is None and settings.detector == "paper":
+            detector = SequenceDetector
+        detector = detector or (PulseDetector if settings.sector_deg else PeakDetector)
+        self.subframe, self.maps = subframe, _new_maps(setup)
+        self.prepare, self.detect = (prepare or DEFAULT_PREPARER)(setup), detector(setup)
+        self.estimator = Estimator(setup)
+        self.refiners = [refiner(setup) for refiner in (*named, *refiners)]
+        stages = self.prepare, self.estimator, self.detect, *self.refiners
+        self.notes = [note for stage in stages for note in getattr(stage, "notes", ())]
+
+    def points(self, maps: RangeDoppler, detections: Detections) -> Points:
+        targets = self.estimator.targets(maps, detections)
+        for refiner in self.refiners:
+            targets = refiner(maps, targets)
+        return self.estimator.points(maps, targets, self.subframe)
 
 
-def _build_chain(transform: Transform, model: EchoModel, correction: Correction | None) -> _Chain:
-    detector, estimator = Detector(transform), Estimator(transform, model, correction)
-    method = build_method(transform, detector, estimator)
-    return _Chain(RangeDoppler(transform), detector, estimator, method)
-
-
-def _batches(frames: Iterable[Frame], threads: int) -> Iterator[Iterable[Frame]]:
-    """Stored frames are read by the thread that processes them; live ones go out one by one."""
-    if not isinstance(frames, StoredFrames):
-        return ([frame] for frame in frames)
-    count = len(frames)
-    size = max(1, min(_BATCH_BYTES // frames.radar.frame_bytes, count // (4 * threads), 64))
-    return (map(frames.__getitem__, range(n, min(n + size, count))) for n in range(0, count, size))
-
-
-def _notes(chain: _Chain) -> Iterator[str]:
-    radar, estimator, model = chain.maps.radar, chain.estimator, chain.estimator.model
-    if radar.array is None:
-        yield (
-            "The antenna board is unknown, so angles are left empty. Name it with --board (such "
-            "as --board awr1843boost), or with board in radar.toml."
-        )
-    else:
-        for name, limit in (("azimuth", model.u_limit), ("elevation", model.w_limit)):
-            if not limit:
-                yield f"These antennas cannot measure {name}, so it is left empty."
-            elif limit < 0.95:
-                degrees = np.degrees(np.arcsin(limit))
-                yield f"These antennas fold {name} beyond +-{degrees:.0f} degrees."
-    if chain.maps.transform.notch and radar.code.folds > 1:
-        blind_m_s = 2 * radar.extended_max_velocity_m_s / radar.code.period
-        yield f"Clutter removal also hides targets at multiples of {blind_m_s:.3g} m/s."
-    if chain.method:
-        yield from chain.method.notes
-    if not estimator.has_velocity:
-        yield "A frame has one chirp per TX, so velocity is left empty."
-    elif estimator.folds < chain.maps.grid.period:
-        cure = "--extend-velocity" if radar.array else "With the board named, --extend-velocity"
-        yield (
-            f"Velocity folds beyond +-{estimator.max_velocity_m_s:.4g} m/s. {cure} guesses the "
-            f"fold from the array, up to +-{radar.extended_max_velocity_m_s:.4g} m/s."
-        )
+def _new_maps(setup: Setup) -> RangeDoppler:
+    maps = RangeDoppler(setup.transform)
+    maps.range_bias_m = setup.range_bias_m
+    return maps

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.data.points import Flag, Points
-from processing.echo_model import EchoModel
 from processing.grid import FEW_FINE_BINS
 from processing.kernels.buffers import Complex64s, Float32s, Int32s
-from processing.kernels.detection import Detections
+from processing.kernels.detection import DETECTION, Detections
+from processing.kernels.echo_tables import EchoTables
 from processing.kernels.fft import POINT_FLOATS, load_point, store_point
 from processing.kernels.jit import device, inline, kernel
-from processing.kernels.match import DOUBT, Folds, MatchScratch, best_match, energy_of
+from processing.kernels.match import DOUBT, Folds, Match, MatchScratch, best_match, energy_of
 from processing.kernels.separation import JointFit, place, separate, solve
 from processing.kernels.simd import LANES, Scalar, splat
 from processing.windows import SubBin
@@ -20,6 +20,8 @@ from processing.windows import SubBin
 TARGET = np.dtype(
     [
         ("detection", np.int32),
+        ("cell_range_bin", np.int32),
+        ("cell_fine_bin", np.int32),
         ("fold", np.int32),
         ("range_bin", np.float32),
         ("doppler_bin", np.float32),
@@ -35,6 +37,10 @@ TARGET = np.dtype(
 """A target in bins and direction cosines. Its Doppler bin counts through all the bands."""
 
 Targets = NDArray[np.void]
+
+CANDIDATE = np.dtype([*DETECTION.descr, ("fold", np.int32), ("flags", np.uint32)])
+"""A detection as the estimator reads it. Its `fold` is `ANY_FOLD` unless the detector found it."""
+ANY_FOLD = -1
 
 _FOLD_DOUBT, _SHARED_CELL = int(Flag.FOLD_DOUBT), int(Flag.SHARED_CELL)
 
@@ -170,7 +176,7 @@ def find_targets(
     power: Float32s,
     detections: Detections,
     cells: Cells,
-    model: EchoModel,
+    model: EchoTables,
     scratch: MatchScratch,
     fit: JointFit,
     snapshot: Complex64s,
@@ -192,10 +198,25 @@ def find_targets(
         # The stronger the echo, the more of its misfit is the array's and not noise.
         trust = 1 / (1 + cells.model_error * energy / (noise * model.gains.size))
         trust = trust if len(model.basis.row) else 1.0
+        is_given = detection["fold"] != ANY_FOLD
+        if is_given:
+            folds = Folds(int(detection["fold"]), 1)
         match = best_match(model, scratch, snapshot, folds, noise, trust)
-        flags, shown_fold = 0, match.fold
+        flags, shown_fold = int(detection["flags"]), match.fold
         misfit = energy - match.energy - size * noise
-        if folds.number < period and misfit > cells.model_error * energy + 4 * DOUBT * noise:
+        if is_given:
+            others = Folds(folds.first + 1, period - 1)
+            rival = best_match(model, scratch, snapshot, others, noise, trust).score
+            match = Match(
+                match.fold,
+                match.u,
+                match.w,
+                match.energy,
+                match.span_energy,
+                match.score,
+                min(rival, match.score),
+            )
+        elif folds.number < period and misfit > cells.model_error * energy + 4 * DOUBT * noise:
             # A target beyond the span shows as a broken wavefront, which must not be taken apart.
             beyond = Folds(folds.first + folds.number, period - folds.number)
             other = best_match(model, scratch, snapshot, beyond, noise, trust)
@@ -206,11 +227,11 @@ def find_targets(
                 shown_fold = folds.first + (other.fold - folds.first) % folds.number
         place(model, scratch, snapshot, match, fit, 0)
         count = 1
-        if len(fit.duals) > 1 and not flags:
+        if len(fit.duals) > 1 and not (is_given or flags & _FOLD_DOUBT):
             count = separate(model, scratch, snapshot, match, folds, noise, cells.model_error, fit)
         left = energy - match.score
         if count > 1:
-            left, flags = solve(fit, count, snapshot), _SHARED_CELL
+            left, flags = solve(fit, count, snapshot), flags | _SHARED_CELL
 
         for n in range(count):
             echo, dual = fit.echoes[n], fit.duals[n] if count > 1 else fit.vectors[n]
@@ -224,6 +245,7 @@ def find_targets(
             found += 1
             fold = echo["fold"] if count > 1 else shown_fold
             target["detection"], target["fold"] = number, echo["fold"]
+            target["cell_range_bin"], target["cell_fine_bin"] = range_bin, fine_bin
             target["range_bin"] = range_bin + range_part
             target["doppler_bin"] = fine_bin + fold * cells.fine_bins + doppler_part
             target["u"], target["w"] = echo["u"], echo["w"]

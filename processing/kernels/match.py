@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from processing.echo_model import Beams, EchoModel, Taps
 from processing.kernels.buffers import Complex64s, Float32s
+from processing.kernels.echo_tables import Beams, EchoTables, Taps
 from processing.kernels.jit import device, inline
 from processing.kernels.simd import (
     LANES,
@@ -157,7 +157,7 @@ def _log_derivatives(
 
 @inline
 def _refine(
-    model: EchoModel, virtual: Float32s, u: float, w: float, noise: float
+    model: EchoTables, virtual: Float32s, u: float, w: float, noise: float
 ) -> tuple[float, float, float, float]:
     """Newton's method on the logarithm of the score. Gives it, the model's energy, u and w."""
     best, best_norm, best_u, best_w = 0.0, 1.0, u, w
@@ -199,7 +199,7 @@ def _refine(
 
 @device
 def best_match(
-    model: EchoModel,
+    model: EchoTables,
     scratch: MatchScratch,
     snapshot: Complex64s,
     folds: Folds,
@@ -259,7 +259,7 @@ def best_match(
 
 @device
 def model_vector(
-    model: EchoModel, scratch: MatchScratch, snapshot: Complex64s, match: Match, vector: Complex64s
+    model: EchoTables, scratch: MatchScratch, snapshot: Complex64s, match: Match, vector: Complex64s
 ) -> None:
     """The unit vector [band, rx] of a match. With no angle to go by, the snapshot stands in."""
     period, rx_count = vector.shape

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from processing.echo_model import EchoModel
 from processing.kernels.buffers import Complex64s
+from processing.kernels.echo_tables import EchoTables
 from processing.kernels.jit import device, inline, merged
 from processing.kernels.match import Folds, Match, MatchScratch, best_match, energy_of, model_vector
 from processing.kernels.simd import Scalar
@@ -64,7 +64,7 @@ def _subtract(target: Complex64s, amount: Scalar, vector: Complex64s) -> None:
 
 @device
 def place(
-    model: EchoModel,
+    model: EchoTables,
     scratch: MatchScratch,
     snapshot: Complex64s,
     match: Match,
@@ -111,7 +111,7 @@ def _move(fit: JointFit, source: int, target: int, count: int) -> None:
 
 @device
 def _add_echo(
-    model: EchoModel,
+    model: EchoTables,
     scratch: MatchScratch,
     snapshot: Complex64s,
     folds: Folds,
@@ -139,7 +139,7 @@ def _add_echo(
 
 @merged
 def separate(
-    model: EchoModel,
+    model: EchoTables,
     scratch: MatchScratch,
     snapshot: Complex64s,
     first: Match,
@@ -214,7 +214,7 @@ def _noise_limit(channels: float, noise: float) -> float:
 
 @merged
 def _try_other_starts(
-    model: EchoModel,
+    model: EchoTables,
     scratch: MatchScratch,
     snapshot: Complex64s,
     folds: Folds,

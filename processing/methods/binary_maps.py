@@ -1,4 +1,4 @@
-"""The paper's binary maps: a threshold on each RX (eq19), then AND over RX (eq20)."""
+"""The paper's binary maps: a threshold on each RX (eq. 17), then AND over RX (eq. 18)."""
 
 import math
 from typing import TYPE_CHECKING
@@ -43,7 +43,7 @@ class NoiseLevel:
 
     def factor(self, probability: float) -> float:
         """The multiple of the median that noise on one RX exceeds with this probability."""
-        from processing.thresholds import threshold_factor
+        from processing.detection.thresholds import threshold_factor
 
         return threshold_factor("os", self._count, 1, probability)
 

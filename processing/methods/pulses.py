@@ -21,7 +21,7 @@ from mmwave.waveform.radar import Radar
 from processing.settings import Settings
 
 if TYPE_CHECKING:
-    from processing.methods.cells import CellModel
+    from processing.echo_model import EchoModel
 
 _LEAST_SHARE = 0.2
 """Pulses are added until every direction of the sector keeps this share of its echo."""
@@ -54,20 +54,20 @@ def select_pulses(
     radar: Radar, sector_deg: Sequence[float], taper_db: float | None = None
 ) -> PulseSelection:
     """The pulses that `Settings(sector_deg=..., taper_db=...)` keeps of an empty-band DDMA."""
+    from processing.echo_model import EchoModel
     from processing.grid import plan_grid
-    from processing.methods.cells import CellModel
 
     sector_sin(sector_deg)
     settings = Settings(sector_deg=(sector_deg[0], sector_deg[1]), taper_db=taper_db)
-    return choose_pulses(CellModel(radar, plan_grid(radar, settings)), sector_deg, taper_db)
+    return choose_pulses(EchoModel(radar, plan_grid(radar, settings)), sector_deg, taper_db)
 
 
 def choose_pulses(
-    model: "CellModel", sector_deg: Sequence[float], taper_db: float | None
+    model: "EchoModel", sector_deg: Sequence[float], taper_db: float | None
 ) -> PulseSelection:
     """Keep each pulse that lights the sector more than the mean pulse does.
 
-    On an even line, those are the beams of eq18 that lie in the sector or reach into it. The rule
+    On an even line, those are the beams of eq. 16 that lie in the sector or reach into it. The rule
     also holds where beams have grating lobes, or a calibration has moved them.
     """
     model.tx_bands("Selecting pulses by sector", "Or leave sector_deg out and filter the points.")

@@ -8,7 +8,7 @@ from helpers import make_radar
 from mmwave import ConfigError
 from processing import Processor, Settings, cfar
 from processing.settings import CFAR_METHODS
-from processing.thresholds import threshold_factor
+from processing.detection.thresholds import threshold_factor
 from processing.windows import WINDOWS
 
 RECT = {"range_window": "rect", "doppler_window": "rect"}

@@ -34,7 +34,7 @@ def run(
       mmwave reproduce example-2 beam-scan --quick
     """
     from mmwave.errors import MmwaveError
-    from mmwave.export import atomic_output
+    from mmwave.export.output import atomic_output
     from mmwave.tables import suggest
     from mmwave_cli.paper import reproduce
     from mmwave_cli.settings import announce_compiling
