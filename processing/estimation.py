@@ -119,8 +119,8 @@ class Estimator:
         """Targets in SI units, in order of range."""
         if getattr(targets, "dtype", None) != TARGET or targets.ndim != 1:
             raise ConfigError(
-                f"A refiner gave {type(targets).__name__} of {getattr(targets, 'dtype', 'no dtype')}. "
-                "It must give back the array of targets that it was given, or some of its rows."
+                f"A refiner gave {getattr(targets, 'dtype', type(targets).__name__)}. It must "
+                "give back the array of targets that it was given, or some of its rows."
             )
         targets, points = np.ascontiguousarray(targets), np.empty(len(targets), POINT)
         frame = int(maps.frame_index), subframe, float(maps.time_s), int(maps.flags)
@@ -177,7 +177,7 @@ def _as_candidates(detections: Any, maps: RangeDoppler) -> Detections:
             )
         if key in ends and not ((values >= 0) & (values < ends[key]) & (values % 1 == 0)).all():
             raise ConfigError(
-                f"A detection lies off the map. Keep {key} a whole number from 0 to {ends[key] - 1}."
+                f"A detection lies off the map. Keep {key} whole, from 0 to {ends[key] - 1}."
             )
         if not np.isfinite(values).all():
             raise ConfigError(f"A detection's {key} is not finite. Leave that detection out.")

@@ -73,7 +73,11 @@ class Processor:
                 f"min_range_m is {self.settings.min_range_m:g}, but this radar sees only to "
                 f"{reach_m:.4g} m. Lower it."
             )
-        self._parts: dict[str, Any] = dict(prepare=prepare, detector=detector, refiners=[*refiners])
+        self._parts: dict[str, Any] = {
+            "prepare": prepare,
+            "detector": detector,
+            "refiners": [*refiners],
+        }
         self._setups = [
             Setup.plan(part, self.settings, calibration.correction(part) if calibration else None)
             for part in radar.subframes

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mmwave.data.frames import Frame
 from mmwave.data.layout import word_index
+from mmwave.data.points import Flag
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.waveform.radar import Radar
 from processing.clutter import Notch
@@ -116,6 +117,7 @@ class RangeDoppler:
             spare=aligned(int(radix) * POINT_FLOATS + fine_bins * LANES),
         )
         self.frame_index, self.time_s, self.is_whole = 0, 0.0, True
+        self.flags, self.range_bias_m = 0, 0.0
 
     def load(self, frame: Frame) -> None:
         plan = self.transform.plan
@@ -124,11 +126,15 @@ class RangeDoppler:
         if self.transform.notch:
             self.transform.notch.even_out(self.cells)
         self.frame_index, self.time_s, self.is_whole = frame.index, frame.time_s, frame.is_whole
+        self.flags = 0 if frame.is_whole else int(Flag.LOST_DATA)
 
     @property
     def range_m(self) -> NDArray[np.float64]:
         """The range of each bin."""
-        return np.arange(self.grid.range_bins, dtype=np.float64) * self.grid.range_bin_m
+        return (
+            np.arange(self.grid.range_bins, dtype=np.float64) * self.grid.range_bin_m
+            - self.range_bias_m
+        )
 
     @property
     def velocity_m_s(self) -> NDArray[np.float64]:

@@ -200,9 +200,9 @@ def find_targets(
         trust = trust if len(model.basis.row) else 1.0
         is_given = detection["fold"] != ANY_FOLD
         if is_given:
-            folds = Folds(int(detection["fold"]), 1)
+            folds = Folds(np.int64(detection["fold"]), 1)
         match = best_match(model, scratch, snapshot, folds, noise, trust)
-        flags, shown_fold = int(detection["flags"]), match.fold
+        flags, shown_fold = np.int64(detection["flags"]), match.fold
         misfit = energy - match.energy - size * noise
         if is_given:
             others = Folds(folds.first + 1, period - 1)

@@ -9,11 +9,8 @@ import numpy as np
 
 from mmwave import Frame
 from mmwave_cli.demo.radars import demo_radar
-from processing import Processor, RangeDoppler, Settings
-from processing.echo_model import build_model
-from processing.estimation import Estimator
+from processing import Processor, RangeDoppler
 from processing.kernels.detection import DETECTION
-from processing.transform import Transform
 
 
 def compile_detector() -> None:
@@ -23,10 +20,8 @@ def compile_detector() -> None:
 
 
 def compile_estimator() -> None:
-    transform = Transform(demo_radar("ddma"), Settings())
-    estimator = Estimator(transform, build_model(transform.radar, transform.grid))
-    maps = RangeDoppler(transform)
-    estimator.points(maps, estimator.targets(maps, np.zeros(0, DETECTION)))
+    processor = Processor(demo_radar("ddma"))
+    processor.estimate(RangeDoppler(processor.setup().transform), np.zeros(0, DETECTION))
 
 
 if __name__ == "__main__":
