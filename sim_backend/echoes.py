@@ -99,13 +99,15 @@ class Echoes:
         """The amplitudes and phases that `synthesise` takes, for chirps centred on `time_s`."""
         radar, chirp = self._radar, self._radar.chirp
         _, sight, amplitude, start_turns, response = self.returns(frame, time_s)
+        if radar.extra_idle_s:
+            response = _at_uneven_times(response, sight.velocity_m_s, radar)
         peak = max(np.abs(each).max(initial=1.0) for each in (self._polar_response, response))
         amplitude = np.minimum(amplitude, MAX_AMPLITUDE_LSB / peak) * 2**AMPLITUDE_BITS
         amplitudes = np.rint(response * amplitude[:, None, None, None])
 
         # Phase is 2 R(t) f(t) / c. With fast time counted from the middle of the sampled sweep,
         # that is 2 R / wavelength, plus a beat of 2 slope R / c + 2 v / wavelength.
-        hop_m = sight.velocity_m_s * chirp.period_s
+        hop_m = sight.velocity_m_s * radar.chirp_period_s
         first_m = sight.range_m + self._bias_m - hop_m * ((radar.chirps - 1) / 2)
         turns_per_m = 2 / chirp.wavelength_m
         step_per_m = 2 * chirp.slope_hz_per_s / SPEED_OF_LIGHT_M_S / chirp.sample_rate_hz
@@ -115,3 +117,11 @@ class Echoes:
         phase_growth = hop_m * turns_per_m - step_growth * (chirp.samples / 2)
         phases = np.stack([phase, step, phase_growth, step_growth], axis=1)
         return amplitudes.astype(np.int32), portable.phase_word(phases)
+
+
+def _at_uneven_times(response: Floats, velocity_m_s: Floats, radar: Radar) -> Floats:
+    """The response over a whole loop, with the Doppler phase that each chirp's delay adds."""
+    lag_s = radar.chirp_lags * radar.chirp_period_s
+    cos, sin = portable.cos_sin((2 / radar.wavelength_m * velocity_m_s[:, None] * lag_s)[..., None])
+    real, imag = np.moveaxis(response[:, np.arange(len(lag_s)) % radar.code.period], -1, 0)
+    return np.stack([real * cos - imag * sin, real * sin + imag * cos], axis=-1)

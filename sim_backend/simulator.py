@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.data.frames import Frame, StoredFrames
-from mmwave.data.layout import word_index
+from mmwave.data.layout import to_wire, word_index
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.waveform.radar import Radar, check_subframe
 from sim_backend import portable
@@ -61,6 +61,7 @@ class Simulator:
             stop = start + part.frame_bytes // 2
             rows = words[start:stop].reshape(part.chirps, -1)
             self._parts[number].fill(rows, index, number, time_s + radar.subframe_times_s[number])
+            words[start:stop] = to_wire(words[start:stop], part)
             start = stop
         return Frame(radar, words, index, time_s)
 

@@ -5,10 +5,13 @@ so their products add up with 32. The one floating-point step is a square root, 
 fixes exactly.
 """
 
+from functools import partial
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from mmwave.compiling import compile_cached
 from sim_backend import portable
 
 AMPLITUDE_BITS = 10
@@ -27,6 +30,7 @@ _EXPONENT_OF_53_BITS = 1023 + 52
 
 Int32s = NDArray[np.int32]
 Sums = NDArray[np.int64]
+_kernel = partial(compile_cached, njit, nogil=True)
 
 
 @njit(inline="always")
@@ -65,7 +69,7 @@ def _noise(key: np.uint64, first: int, rms: int, real: Sums, imag: Sums) -> None
         imag[n] = radius * _SIN[angle] >> 8
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def colour_noise(
     sums: Sums, first_chirp: int, weights: Int32s, taps: Int32s, key: np.uint64, rms: int
 ) -> None:
@@ -101,7 +105,7 @@ def colour_noise(
                     sums[row, rx, part, n] += filtered[n] * rms >> 8
 
 
-@njit(cache=True, nogil=True)
+@_kernel
 def synthesise(
     words: NDArray[np.int16],
     first_chirp: int,
