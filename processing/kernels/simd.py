@@ -5,13 +5,14 @@ to whatever the CPU has: one AVX register, or two of SSE or NEON. Offsets count
 elements from the start of a contiguous array, and are not bounds-checked.
 """
 
+import inspect
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from processing.kernels.jit import inline
 
@@ -42,35 +43,50 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Turn `emit(builder, *values)` into a function for kernels.
+def _operation(result: Any, *parameters: Any, symbols: Any = ()) -> Callable[[Any], Any]:
+    """Turn `emit(builder, *values)` into a function for kernels, or into the operators `symbols`.
 
-    A parameter of None is an array of 32-bit elements, which `emit` gets as a pointer.
+    A parameter of None is a contiguous array of 32-bit elements, which `emit` gets as a pointer.
     """
 
-    def decorate(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-            values = []
-            for n, (wanted, given) in enumerate(zip(parameters, signature.args[0], strict=True)):
-                value = builder.extract_value(packed[0], n)
-                if wanted is None:
-                    values.append(context.make_array(given)(context, builder, value).data)
-                else:
-                    values.append(context.cast(builder, value, given, wanted))
+    def decorate(emit: Any) -> Any:
+        def resolve(*given: Any) -> Any:
+            if len(given) != len(parameters) or not all(map(_fits, given, parameters)):
+                return None
+            return result(*(wanted or own for own, wanted in zip(given, parameters, strict=True)))
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            values = [
+                value if wanted else context.make_array(own)(context, builder, value).data
+                for value, own, wanted in zip(values, signature.args, parameters, strict=True)
+            ]
             value = emit(builder, *values)
             return context.get_dummy_value() if result is types.void else value
 
-        def typed(context: Any, *arguments: Any) -> Any:
-            return result(types.StarArgTuple.from_types(arguments)), generate
-
-        typed.__name__, typed.__doc__ = emit.__name__, emit.__doc__
-        return intrinsic(typed)
+        own = list(inspect.signature(emit).parameters.values())[1:]
+        resolve.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+        for function in symbols or [emit]:
+            type_callable(function)(lambda context: resolve)
+            lower_builtin(function, *(wanted or types.Array for wanted in parameters))(generate)
+        return emit
 
     return decorate
 
 
+def _fits(given: Any, wanted: Any) -> bool:
+    if wanted is None:
+        return isinstance(given, types.Array) and given.layout == "C" and given.dtype.bitwidth == 32
+    if wanted == _vector:
+        return bool(given == _vector)
+    return isinstance(given, types.Integer | types.Float | types.Boolean)
+
+
 def _at(builder: Any, pointer: Any, offset: Any, kind: Any) -> Any:
     return builder.bitcast(builder.gep(pointer, [offset]), kind.as_pointer())
+
+
+def _declared(builder: Any, name: str, kind: Any) -> Any:
+    return builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -97,7 +113,7 @@ def _zipped(builder: Any, rows: list[Any], size: int, group: int) -> list[Any]:
     ]
     for _ in range(half.bit_length()):
         rows = [
-            _shuffle(builder, rows[n], rows[n + half], [lane + shift for lane in low])
+            _shuffle(builder, rows[n], rows[n + half], [index + shift for index in low])
             for n in range(half)
             for shift in (0, group // 2)
         ]
@@ -119,6 +135,7 @@ def load(builder: Any, array: Any, offset: Any) -> Any:
 
 @_operation(types.void, None, types.int64, _vector)
 def store(builder: Any, array: Any, offset: Any, value: Any) -> None:
+    """Write a vector from `offset` on."""
     builder.store(value, _at(builder, array, offset, _FLOATS), align=4)
 
 
@@ -150,8 +167,15 @@ def splat(builder: Any, value: Any) -> Any:
     return _spread(builder, value, _FLOATS)
 
 
+@_operation(types.float32, _vector, types.int64)
+def lane(builder: Any, value: Any, number: Any) -> Any:
+    """One lane of a vector."""
+    return builder.extract_element(value, number)
+
+
 @_operation(_vector, _vector, _vector, _vector, _vector)
 def where_greater(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """For each lane, `then` if `a` is greater than `b`, else `otherwise`."""
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
@@ -163,41 +187,77 @@ def greater_bits(builder: Any, a: Any, b: Any) -> Any:
 
 @_operation(types.float32, _vector)
 def total(builder: Any, value: Any) -> Any:
+    """The sum of the lanes."""
     return _reduce(builder, value, builder.fadd)
 
 
 @_operation(types.float32, _vector)
 def largest(builder: Any, value: Any) -> Any:
+    """The greatest of the lanes."""
     return _reduce(
         builder, value, lambda a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
     )
 
 
-def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
-    @_operation(_vector, _vector, _vector)
-    def arithmetic(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, instruction)(a, b, flags=("contract",))
-
-    def implement(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
-        return (lambda a, b: arithmetic(a, b)) if a == b == _vector else None
-
-    overload(symbol, jit_options={"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True})(
-        implement
-    )
+@_operation(_vector, _vector, _vector, symbols=(operator.add, operator.iadd))
+def _add(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b, flags=("contract",))
 
 
-for _symbols, _instruction in (
-    ((operator.add, operator.iadd), "fadd"),
-    ((operator.sub, operator.isub), "fsub"),
-    ((operator.mul, operator.imul), "fmul"),
-):
-    for _symbol in _symbols:
-        _define(_symbol, _instruction)
+@_operation(_vector, _vector, _vector, symbols=(operator.sub, operator.isub))
+def _subtract(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fsub(a, b, flags=("contract",))
 
 
-@inline
-def maximum(a: Vector, b: Vector) -> Vector:
-    return where_greater(a, b, a, b)
+@_operation(_vector, _vector, _vector, symbols=(operator.mul, operator.imul))
+def _multiply(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(a, b, flags=("contract",))
+
+
+@_operation(_vector, _vector, _vector, symbols=(operator.truediv, operator.itruediv))
+def _divide(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fdiv(a, b)
+
+
+@_operation(_vector, _vector)
+def sqrt(builder: Any, value: Any) -> Any:
+    """The square root of each lane."""
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    return builder.call(_declared(builder, f"llvm.sqrt.v{LANES}f32", kind), [value])
+
+
+@_operation(_vector, _vector, _vector)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """The greater of each pair of lanes."""
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+@_operation(_vector, _vector, _vector)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """The lesser of each pair of lanes."""
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_operation(_vector, _vector)
+def rough_log2(builder: Any, value: Any) -> Any:
+    """The logarithm of each lane to base 2, to within 0.05, read off its bits. 0 gives -127."""
+    bits = builder.sitofp(builder.bitcast(value, _INTS), _FLOATS)
+    scaled = builder.fmul(bits, ir.Constant(_FLOATS, [2.0**-23] * LANES), flags=("contract",))
+    return builder.fsub(scaled, ir.Constant(_FLOATS, [126.957] * LANES), flags=("contract",))
+
+
+@_operation(types.int64, types.int64)
+def trailing_zeros(builder: Any, bits: Any) -> Any:
+    """The number of the lowest bit that is set, or 64 if none is."""
+    return builder.cttz(bits, ir.IntType(1)(0))
+
+
+@_operation(types.void, None, types.int64)
+def prefetch(builder: Any, array: Any, offset: Any) -> None:
+    """Start to fetch the cache line at `offset`, which may lie outside the array."""
+    address = _at(builder, array, offset, ir.IntType(8))
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+    builder.call(_declared(builder, "llvm.prefetch.p0", kind), [address, _I32(0), _I32(2), _I32(1)])
 
 
 @inline

@@ -1,0 +1,118 @@
+"""Compiling a job's kernels on all cores before it starts.
+
+Numba compiles on one core, so each further core gets a helper process, which leaves its work in
+Numba's cache. Run as a program, this module is such a helper.
+"""
+
+import functools
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
+
+from mmwave_cli import console
+
+if TYPE_CHECKING:
+    from processing import Processor
+    from processing.kernels.jit import Compilation
+
+_HELPER = [sys.executable, "-P", "-m", "mmwave_cli.compiling"]
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def compile_chain(processor: "Processor") -> None:
+    """Compile what `processor.points` needs and the cache lacks."""
+    import numpy as np
+
+    from mmwave import Frame
+
+    blank = Frame(processor.radar, np.zeros(processor.radar.frame_bytes // 2, np.int16))
+    compile_for(lambda: processor.points(blank))
+
+
+def compile_for(job: Callable[[], object]) -> None:
+    """Compile the kernels that `job` calls and the cache lacks, and explain the wait.
+
+    Args:
+        job: It is called once while the kernels do nothing, so its result means nothing.
+    """
+    from processing.kernels.jit import uncompiled
+
+    wanted = uncompiled(job)
+    if not wanted:
+        return
+    is_kept = all(compilation.is_kept for compilation in wanted)
+    _announce(is_kept)
+    waiting = deque(wanted[1:])
+    with ExitStack() as stack:
+        feeders = []
+        for _ in range(min(usable_cores() - 1, len(waiting)) if is_kept else 0):
+            with suppress(OSError):
+                helper = stack.enter_context(_start_helper())
+                stack.callback(helper.kill)
+                feeders.append(threading.Thread(target=_feed, args=(helper, waiting), daemon=True))
+                feeders[-1].start()
+        wanted[0].run()
+        for compilation in _taken(waiting):
+            compilation.run()
+        for feeder in feeders:
+            feeder.join()
+    # This loads the helpers' work, and does that of any helper that failed.
+    for compilation in wanted:
+        compilation.run()
+
+
+@functools.cache
+def _announce(is_kept: bool) -> None:
+    console.tell(f"Compiling for this CPU. It takes some 20 seconds{', this once' * is_kept}.")
+
+
+def _start_helper() -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        _HELPER,
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+
+
+def _taken(waiting: "deque[Compilation]") -> "Iterator[Compilation]":
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
+
+
+def _feed(helper: "subprocess.Popen[bytes]", waiting: "deque[Compilation]") -> None:
+    """Hand a helper one compilation after another, until none is left or the helper fails."""
+    assert helper.stdin and helper.stdout
+    with suppress(OSError, ValueError):
+        for compilation in _taken(waiting):
+            pickle.dump(compilation, helper.stdin)
+            if not helper.stdout.read(1):
+                break
+
+
+def _serve() -> None:
+    gc.disable()  # Compiling makes many objects, and this process ends before they matter.
+    with suppress(EOFError):
+        while True:
+            pickle.load(sys.stdin.buffer).run()
+            print(end=".", flush=True)
+
+
+if __name__ == "__main__":
+    _serve()
