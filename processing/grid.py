@@ -44,7 +44,10 @@ def plan_grid(radar: Radar, settings: Settings) -> Grid:
             f"This radar has {len(radar.subframes)} sub-frames, and a stage takes one. "
             "Use radar.subframes[n] with frame.subframes[n]."
         )
-    period, ramp_turns = _split_ramp(radar.code.weights)
+    # Where chirps are unevenly spaced, only a whole loop of them repeats.
+    period, ramp_turns = (
+        (radar.loop_chirps, 0.0) if radar.extra_idle_s else _split_ramp(radar.code.weights)
+    )
     fine_bins = fast_size(-(-radar.chirps // period))
     words = 1 if radar.adc.is_complex else 2
     size = words * fast_size(-(-radar.samples // words))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmwave.data.frames import Frame
-from mmwave.data.layout import word_index
+from mmwave.data.layout import from_wire, word_index
 from mmwave.data.points import Flag
 from mmwave.errors import ConfigError, RecordingError
 from mmwave.waveform.radar import Radar
@@ -72,8 +72,13 @@ class Transform:
 
     def rows(self, frame: Frame) -> tuple[Int32s, Source]:
         """The frame as the range pass reads it. Words are not copied."""
+        if frame.radar is not self.radar and frame.radar != self.radar:
+            raise RecordingError(
+                "The frame comes from another radar or sub-frame than this map. Load "
+                "frame.subframes[n] of the radar that the map was made for."
+            )
         if frame.is_packed and self._reads_words:
-            data, source = np.ascontiguousarray(frame.data), self._words
+            data, source = np.ascontiguousarray(from_wire(frame.data, self.radar)), self._words
         else:
             data, source = self._as_floats(frame.cube), self._floats
         rows = data.view(np.int32).reshape(self.radar.chirps, -1)
