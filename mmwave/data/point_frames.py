@@ -4,8 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mmwave.data.points import Points
 from mmwave.waveform.radar import Radar
+
+FIRMWARE_TRACK = np.dtype(
+    [("track", np.int64)]
+    + [(name, np.float32) for name in ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")]
+)
+"""A track as TI's firmware reports it, on the axes of the points."""
 
 
 class PointFrame(NamedTuple):
@@ -16,12 +25,15 @@ class PointFrame(NamedTuple):
         time_s: Seconds since frame 0.
         points: An array of `POINT`, [point].
         wall_time_s: Seconds since 1970 (UTC) on the host's clock, or None where it is unknown.
+        firmware_tracks: The tracks that a demo sent with its points, or None if it sent none. The
+            columns are `track`, `x_m`, `y_m`, `z_m`, `vx_m_s`, `vy_m_s` and `vz_m_s`.
     """
 
     number: int
     time_s: float
     points: Points
     wall_time_s: float | None = None
+    firmware_tracks: NDArray[np.void] | None = None
 
 
 class PointSource(ABC):
@@ -30,10 +42,12 @@ class PointSource(ABC):
     Attributes:
         radar: The radar that made them, or None where no config was given.
         notes: What was found and assumed on opening.
+        period_assumed: Whether the frames' times rest on a guess of the frame period.
     """
 
     radar: Radar | None = None
     notes: tuple[str, ...] = ()
+    period_assumed: bool = False
 
     @abstractmethod
     def __iter__(self) -> Iterator[PointFrame]: ...
