@@ -1,1 +1,1 @@
-"""The tables and messages of mmWaveLink, the radio's own interface."""
+"""mmWaveLink, TI's protocol between a host and the radio: as C tables, and as SPI messages."""
