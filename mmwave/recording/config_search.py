@@ -1,6 +1,7 @@
 """Finding the config that lies beside a capture."""
 
 import json
+import re
 import warnings
 from pathlib import Path, PureWindowsPath
 
@@ -11,6 +12,8 @@ from mmwave.recording.parts import capture_name, captures_in, folded
 from mmwave.waveform.radar import Radar
 
 _TI_ENDINGS = ("_logfile.txt", ".mmwave.json", ".cfg", ".xml")
+_SCRIPT_ENDINGS = (".lua",)
+_LINK_NAME = re.compile(r"mmwaveconfig.*\.txt")
 _MOST_CANDIDATES = 32
 
 
@@ -33,16 +36,22 @@ def find_config(capture: Path, board: str | None) -> tuple[Path, str] | None:
             f'"{name}.bin"' in listed or f'"{name}_raw_0.bin"' in listed for name in names
         ):
             return files[used], f"which {path.name} names"
-    for name in (name + ending for name in names for ending in _TI_ENDINGS):
-        if name in files:
-            return files[name], "named after the capture"
     others = {folded(capture_name(path)) for path in captures_in(folder)} - set(names)
-    taken = {other + ending for other in others for ending in _TI_ENDINGS}
-    candidates = [
-        path
-        for name, path in files.items()
-        if name.endswith(_TI_ENDINGS) and name not in taken and not name.startswith(".")
-    ]
+    candidates: list[Path] = []
+    # A folder often holds many scripts, so they count only where there is no other config.
+    for endings in (_TI_ENDINGS, _SCRIPT_ENDINGS):
+        for name in (name + ending for name in names for ending in endings):
+            if name in files:
+                return files[name], "named after the capture"
+        taken = {other + ending for other in others for ending in endings}
+        candidates = [
+            path
+            for name, path in files.items()
+            if name.endswith(endings) or (endings is _SCRIPT_ENDINGS and _LINK_NAME.fullmatch(name))
+            if name not in taken and not name.startswith(".")
+        ]
+        if candidates:
+            break
     if len(candidates) > 1:
         candidates = _distinct(candidates, board)
     if len(candidates) > 1:

@@ -3,60 +3,29 @@
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-
-import numpy as np
 
 from mmwave.data.loss import merged
 from mmwave.errors import MmwaveWarning, RecordingError
 from mmwave.recording import parts
+from mmwave.recording.card_files import CaptureFiles, load_card_files
 from mmwave.recording.config_search import find_config
 from mmwave.recording.formats.cascade import CASCADE_NAME, CascadeStream
-from mmwave.recording.formats.cubes import NPY_MAGIC, Axes, axes_path, read_axes
-from mmwave.recording.formats.hsi import HsiHeader, read_hsi_header, without_filler, without_hsi
-from mmwave.recording.formats.packets import DATA_PORT, Container, PacketStream, sniff_packets
-from mmwave.recording.formats.pcap import sniff_pcap
-from mmwave.recording.formats.recorder_files import find_log, find_reordering
-from mmwave.recording.manifest import DATA_NAME, MANIFEST_NAME, RADAR_NAME, Manifest, read_manifest
-from mmwave.recording.streams import (
-    PAYLOAD_BYTES,
-    FileStream,
-    FilledStream,
-    ShiftedStream,
-    Stream,
-    ToggledStream,
-)
+from mmwave.recording.formats.cube_axes import AxisNames, parse_axes
+from mmwave.recording.formats.cube_files import open_cube_file
+from mmwave.recording.formats.cubes import chosen_arrays
+from mmwave.recording.manifest import DATA_NAME, MANIFEST_NAME, RADAR_NAME, read_manifest
+from mmwave.recording.streams import FileStream, ShiftedStream, Stream
 from mmwave.tables import read_toml
 from mmwave.waveform.radar import Radar
 from mmwave.waveform.radar_file import radar_to_dict
 
 RadarSource = Radar | str | PathLike[str]
 
-CONFIG_SUFFIXES = (".toml", ".cfg", ".json", ".txt", ".xml", ".lua", ".csv", ".log")
-_OTHER_FILES = {
-    b"\x89HDF\r\n": "HDF5",
-    b"MATLAB ": "MATLAB",
-    b"PK\x03\x04": "zip",
-    b"\x1f\x8b\x08": "gzip",
-}
-_FIRST_HEADER = bytes([1]) + bytes(9)
-_LONGEST_LEADING_GAP = 2**24
-
-
-@dataclass
-class CaptureFiles:
-    """A capture as found. `stream` is None for a cube, and `radar` where there is no config."""
-
-    path: Path
-    radar: Radar | None
-    stream: Stream | None = None
-    files: list[Path] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    manifest: Manifest | None = None
-    axes: Axes | None = None
-    hsi: HsiHeader | None = None
+_CONFIG_SUFFIXES = (".toml", ".cfg", ".json", ".txt", ".xml", ".lua", ".csv", ".log")
+_NUMBERS_AS_TEXT = re.compile(rb"(?:[-+]?[0-9.][-+0-9.eEij]*[,;\s]+){32}")
+_ARCHIVES = {b"\x1f\x8b\x08": "gzip", b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR"}
 
 
 def load_capture(
@@ -66,8 +35,11 @@ def load_capture(
     skip_bytes: int = 0,
     axes: str | Sequence[str] | None = None,
 ) -> CaptureFiles:
-    """Find a capture's files and config, and take off whatever wraps its samples."""
-    path = Path(source)
+    """Find a capture's files and config, and take off whatever wraps its samples.
+
+    The arguments are those of `open_frames`.
+    """
+    path, named = Path(source), parse_axes(axes)
     if not path.exists():
         raise RecordingError(f"There is no file or folder {path}. Check the path.")
     if not path.is_dir() and not path.is_file():
@@ -75,11 +47,11 @@ def load_capture(
     folder = path if path.is_dir() else path.parent
     is_part = path.is_dir() or path.name in (DATA_NAME, MANIFEST_NAME)
     if is_part and (folder / MANIFEST_NAME).is_file():
+        if axes:
+            raise RecordingError(f"The recording {folder} states its own order. Leave out --axes.")
         capture = _load_recording(folder, radar, board, by_data=path.name == DATA_NAME)
     else:
-        capture = _load_files(path, radar, board)
-    if axes:
-        raise RecordingError(f"The axes of {path} cannot be named. Leave out --axes.")
+        capture = _load_files(path, radar, board, named)
     if skip_bytes:
         if capture.stream is None or skip_bytes % 2 or abs(skip_bytes) > capture.stream.size:
             raise RecordingError(
@@ -87,6 +59,7 @@ def load_capture(
                 "of a raw capture."
             )
         capture.stream = ShiftedStream(capture.stream, skip_bytes)
+        capture.skip_bytes = skip_bytes
     return capture
 
 
@@ -143,51 +116,85 @@ def describe_frame(radar: Radar) -> str:
     return f"{radar.frame_bytes:,} bytes ({shapes}, {radar.adc.format})"
 
 
-def _load_files(path: Path, source: RadarSource | None, board: str | None) -> CaptureFiles:
-    if path.is_file() and path.suffix.lower() in CONFIG_SUFFIXES:
+def is_config_file(path: Path) -> bool:
+    """Whether a file is named like a config or a log, and is not samples written out as text."""
+    if not path.is_file() or path.suffix.lower() not in _CONFIG_SUFFIXES:
+        return False
+    return not _NUMBERS_AS_TEXT.match(FileStream([path]).read(0, 4096).tobytes().lstrip())
+
+
+def _load_files(
+    path: Path, source: RadarSource | None, board: str | None, axes: AxisNames
+) -> CaptureFiles:
+    if is_config_file(path):
         raise RecordingError(
             f"{path} is a config or a log, not a capture. Name the capture, and give its config "
             "with --radar."
         )
     radar = None if source is None else _load_radar(source, board)
     if path.is_dir():
-        found = parts.captures_in(path)
-        frame_bytes = radar.frame_bytes if radar else None
-        if radar is None and len(found) > 1 and (config := find_config(found[0], board)):
-            frame_bytes = Radar.load(config[0], board=board).frame_bytes
-        path = parts.only_capture(path, frame_bytes)
-    capture = CaptureFiles(path, radar, files=[path])
-    head = FileStream([path]).read(0, 512).tobytes()
-    _refuse_other_files(path, head)
-    is_cube = head.startswith(NPY_MAGIC) or path.suffix.lower() == ".npy"
-    if is_cube and (described := read_axes(path)):
-        capture.axes = described[0]
-        if radar is None:
-            capture.radar = _load_radar(described[1], board)
-            capture.notes.append(f"The config is that in {axes_path(path).name}.")
+        path = _capture_in(path, radar, board)
+    _refuse_other_files(path)
+    capture = CaptureFiles(path, radar, files=[path], axes=axes, cubes=open_cube_file(path))
+    if capture.cubes and capture.cubes.radar and radar is None:
+        capture.radar = _load_radar(capture.cubes.radar, board)
+        capture.notes.append(f"The config is that in {capture.cubes.labels_path.name}.")
     if capture.radar is None and (config := find_config(path, board)):
         source, reason = config
         capture.radar = Radar.load(source, board=board)
         capture.notes.append(f"The config is {source.name}, {reason}.")
-    if CASCADE_NAME.fullmatch(path.name):
-        capture.stream = cascade = CascadeStream(path.parent, capture.radar)
+    if capture.cubes:
+        capture.stream = _card_words(capture)
+    elif CASCADE_NAME.fullmatch(path.name):
+        capture.stream = capture.cascade = cascade = CascadeStream(path.parent, capture.radar)
         capture.files = cascade.files
         capture.notes.append(f"The {len(cascade.files)} TDA2 data files are read as one capture.")
-    elif not is_cube:
-        _load_card_files(capture, takes_reordering=not _states_reordering(source))
+    else:
+        load_card_files(capture, order_is_stated=_states_reordering(source))
     return capture
 
 
-def _refuse_other_files(path: Path, head: bytes) -> None:
-    kinds = [kind for magic, kind in _OTHER_FILES.items() if head.startswith(magic)]
+def _capture_in(folder: Path, radar: Radar | None, board: str | None) -> Path:
+    found = parts.captures_in(folder)
+    if not found:
+        for path in sorted(folder.glob("*.[tc][xs][tv]"))[:1]:
+            if path.is_file() and not is_config_file(path):
+                _refuse_other_files(path)
+    if radar is None and len(found) > 1 and (config := find_config(found[0], board)):
+        radar = Radar.load(config[0], board=board)
+    return parts.only_capture(folder, radar.frame_bytes if radar else None)
+
+
+def _refuse_other_files(path: Path) -> None:
+    head = FileStream([path]).read(0, 512).tobytes()
     if head.startswith(b"version https://git-lfs"):
         raise RecordingError(f"{path} is a Git LFS pointer. Fetch the capture: git lfs pull")
-    if re.fullmatch(rb"[ -~\t\r\n]{64,}", head) and b"\n" in head:
-        kinds.append("text")
-    if kinds:
-        raise RecordingError(
-            f"{path} is a {kinds[0]} file, which is not read. Give the raw capture, or a .npy cube."
-        )
+    for magic, kind in _ARCHIVES.items():
+        if head.startswith(magic):
+            raise RecordingError(f"{path} is a {kind} file, which is not read. Unpack it first.")
+    if re.fullmatch(rb"[ -~\t\r\n]{64,}", head):
+        if _NUMBERS_AS_TEXT.match(head.lstrip()):
+            raise RecordingError(
+                f"{path} is a text file of numbers, which is not read: no two tools lay samples "
+                "out alike in text. Load it with numpy.loadtxt, and save [chirp, rx, sample] with "
+                "numpy.save."
+            )
+        if b"\n" in head:
+            raise RecordingError(f"{path} is a text file. Give the raw capture, or a cube.")
+
+
+def _card_words(capture: CaptureFiles) -> Stream | None:
+    """The stream of an array that is just a raw file's words: flat, or with a row for a frame."""
+    arrays = chosen_arrays(capture.cubes, capture.axes) if capture.cubes else {}
+    if len(arrays) != 1 or capture.axes.names:
+        return None
+    (array,) = arrays.values()
+    rows = [length for length in array.shape if length > 1][:: -1 if array.is_column_major else 1]
+    shapes = [[], [capture.radar.frame_bytes // 2]] if capture.radar else [[]]
+    if array.dtype.str not in ("<i2", "<u2") or not array.stream or rows[1:] not in shapes:
+        return None
+    capture.notes.append("The array is taken as the card's words, in the config's word order.")
+    return array.stream
 
 
 def _states_reordering(source: RadarSource | None) -> bool:
@@ -197,117 +204,3 @@ def _states_reordering(source: RadarSource | None) -> bool:
     path = Path(source) / RADAR_NAME if Path(source).is_dir() else Path(source)
     is_toml = path.suffix.lower() == ".toml" and path.is_file()
     return is_toml and "reordered" in read_toml(path).get("adc", {})
-
-
-def _load_card_files(capture: CaptureFiles, takes_reordering: bool) -> None:
-    radar, label = capture.radar, str(capture.path)
-    capture.files = files = parts.parts_of(capture.path, radar.frame_bytes if radar else None)
-    if len(files) > 1:
-        capture.notes.append(f"{files[0].name} to {files[-1].name} are read as one capture.")
-    elif (count := len(series := parts.series_of(capture.path))) > 1 and 0 in series:
-        capture.notes.append(
-            f"{count} files are numbered like this one, but by their sizes each is a capture "
-            "of its own. If they are parts of one, rename them as NAME_Raw_0.bin and so on."
-        )
-    stream: Stream = FileStream(files)
-    head = stream.read(0, 4096).tobytes()
-    container = sniff_pcap(head, label) or sniff_packets(head)
-    if not container and capture.path.suffix.lower() in (".pcap", ".pcapng"):
-        raise RecordingError(f"{label} does not begin as a pcap or pcapng file does. Check it.")
-    if container:
-        stream = _from_packets(capture, stream, container)
-    else:
-        stream = _from_payloads(capture, stream, head)
-    if header := read_hsi_header(stream, label):
-        capture.hsi, capture.stream = header, without_hsi(stream, header, radar, label)
-        capture.notes.append("HSI headers, and any CP and CQ blocks, are passed over.")
-        _set_order(capture, "The HSI headers show the order of the words", lanes=2, reordered=False)
-    elif unfilled := without_filler(stream, radar):
-        capture.stream = unfilled
-        capture.notes.append(
-            "Half of the words are filler, as the card was in 4-lane mode for a 2-lane chip. "
-            "They are passed over."
-        )
-        _set_order(capture, "The filler shows the order of the words", lanes=2, reordered=False)
-    else:
-        capture.stream = stream
-        may_be_reordered = takes_reordering and parts.is_from_ti_recorder(capture.path)
-        if may_be_reordered and not container and (found := find_reordering(capture.path)):
-            _set_order(capture, f"By reorderEnable in {found[0].name}", reordered=found[1])
-
-
-def _set_order(
-    capture: CaptureFiles, reason: str, reordered: bool, lanes: int | None = None
-) -> None:
-    if radar := capture.radar:
-        adc = replace(radar.adc, reordered=reordered, lanes=lanes or radar.adc.lanes)
-        if adc != radar.adc:
-            capture.radar = replace(radar, adc=adc)
-            settings = f"lanes = {adc.lanes}, reordered = {str(reordered).lower()}"
-            capture.notes.append(f"{reason}: {settings} is used.")
-
-
-def _from_packets(capture: CaptureFiles, file: Stream, container: Container) -> Stream:
-    stream = PacketStream(file, container, str(capture.path))
-    port = "" if stream.port == DATA_PORT else f" (UDP port {stream.port})"
-    capture.notes.append(f"The samples are taken from {container.name}{port}.")
-    leading = int(stream.lost[0, 1]) if len(stream.lost) and not stream.lost[0, 0] else 0
-    return _drop_leading_gap(capture, stream, leading)
-
-
-def _drop_leading_gap(capture: CaptureFiles, stream: Stream, gap: int) -> Stream:
-    """A capture that joined a running stream starts with the frame that it joined in."""
-    if gap < _LONGEST_LEADING_GAP:
-        return stream
-    skip = gap - gap % (capture.radar.frame_bytes if capture.radar else 2**16)
-    capture.notes.append(f"The card had sent {gap:,} bytes before the first packet in the file.")
-    return ShiftedStream(stream, skip)
-
-
-def _from_payloads(capture: CaptureFiles, stream: Stream, head: bytes) -> Stream:
-    notes = capture.notes
-    if head.startswith(_FIRST_HEADER) and any(head[10:64]):
-        if stream.size % 8 == len(_FIRST_HEADER) % 8:
-            notes.append("The first packet's header, left in the file, is passed over.")
-            stream = ShiftedStream(stream, len(_FIRST_HEADER))
-        else:
-            notes.append(
-                "The recorder left the first packet's header in the file, so the first "
-                f"{PAYLOAD_BYTES} bytes of frame 0 are out of place. Later frames are right."
-            )
-    if _is_toggled(head):
-        stream = ToggledStream(stream)
-        notes.append("The top bit of each word is flipped (the CLI's MSBToggle), and is put back.")
-    log = find_log(capture.path)
-    if log is None:
-        return FilledStream(stream, merged(), is_all=False)
-    # Some recorders fill leading gaps. TI's starts with the first packet that it sees.
-    missed = max(0, log.first_packet - 1) * PAYLOAD_BYTES * any(head[:PAYLOAD_BYTES])
-    gaps = merged((log.gaps - missed).clip(0, stream.size))
-    if any((stream.words(a, min(b - a, 64)) << 1).any() for a, b in gaps[:16].tolist()):
-        warnings.warn(
-            f"{log.path.name} lists gaps where the capture has samples, so it belongs to "
-            "another capture. It is not used.",
-            MmwaveWarning,
-            stacklevel=2,
-        )
-        return FilledStream(stream, merged(), is_all=False)
-    listed = int(np.diff(gaps).sum())
-    is_all = log.filled_bytes == listed
-    doubt = "" if is_all else " Its total does not confirm that, so zero fill counts as lost too."
-    notes.append(f"{log.path.name} lists {listed:,} lost bytes.{doubt}")
-    stream = FilledStream(stream, gaps, is_all)
-    frame_bytes = capture.radar.frame_bytes if capture.radar else 1
-    # A card that was not reset counts on from the capture before, and nothing is missing.
-    if not missed or (missed % frame_bytes and not stream.size % frame_bytes):
-        return stream
-    notes.append(f"The first {missed:,} bytes never arrived. Zeros keep the frames aligned.")
-    return _drop_leading_gap(capture, ShiftedStream(stream, -missed), missed)
-
-
-def _is_toggled(head: bytes) -> bool:
-    """Whether the words keep away from zero, as no signal does, without being clipped."""
-    sizes = np.abs(np.frombuffer(head, np.int16, len(head) // 2).astype(int))
-    return len(sizes) >= 256 and bool(
-        np.mean(sizes > 2**14) > 0.99 and np.mean(sizes > 32766) < 0.3
-    )

@@ -7,9 +7,10 @@ from typing import TypeVar, overload
 
 from mmwave.data.frames import FrameSource, StoredFrames
 from mmwave.errors import MmwaveWarning, RecordingError
+from mmwave.recording.card_files import CaptureFiles
 from mmwave.recording.checks.samples import examine_stream
-from mmwave.recording.discovery import CaptureFiles, RadarSource, describe_frame, load_capture
-from mmwave.recording.formats.cubes import CubeFrames
+from mmwave.recording.discovery import RadarSource, describe_frame, load_capture
+from mmwave.recording.formats.cubes import frames_in_file, frames_in_stream
 from mmwave.recording.stream_frames import StreamFrames
 from mmwave.recording.streams import PAYLOAD_BYTES, Stream
 from mmwave.waveform.radar import Radar
@@ -42,10 +43,24 @@ def open_frames(
 ) -> FrameSource:
     """Open a recording, or any capture that docs/formats.md lists. Frames are read on demand.
 
-    `radar` is a `Radar`, or anything that `Radar.load` takes. Without it, the config is looked for
-    beside the capture. `board` names the antenna board. `skip_bytes` drops bytes of samples before
-    the first frame; if negative, it counts bytes that are missing there. The result's `notes` say
-    what was found and assumed. A live or simulated source is returned as it is.
+    Args:
+        source: A recording's folder, a capture or a cube. A live or simulated source is returned
+            as it is.
+        radar: A `Radar`, or anything that `Radar.load` takes. Without it, the config is looked
+            for beside the capture.
+        board: The antenna board, where the config names none.
+        skip_bytes: The bytes of samples before the first frame. If negative, the bytes that are
+            missing there.
+        axes: The axes of a cube in the order of its shape, or those of a raw file's frame from
+            the slowest, as "sample,loop,rx,tx" or a list. The names are `frame`, `chirp`, `loop`,
+            `tx`, `rx` and `sample`, and `iq` or `qi` for a pair of real numbers. In a file with
+            several arrays, "name:" in front picks one.
+
+    Returns:
+        The frames. Their `notes` say what was found and assumed.
+
+    Raises:
+        RecordingError: The file cannot be read, or does not fit the radar.
     """
     if not isinstance(source, FrameSource):
         return frames_of(load_capture(source, radar, board, skip_bytes, axes))
@@ -56,17 +71,20 @@ def open_frames(
 
 def frames_of(capture: CaptureFiles) -> StoredFrames:
     """The whole frames of a capture, if it fits its radar."""
-    radar, stream, manifest = capture.radar, capture.stream, capture.manifest
+    radar, stream = capture.radar, capture.stream
     if radar is None:
         raise RecordingError(
             f"No config was found beside {capture.path}. Name a radar.toml, a preset or TI's "
             "config with --radar. `mmwave inspect` suggests what the samples fit."
         )
     if stream is None:
-        return CubeFrames(capture.path, radar, capture.notes, capture.axes)
+        assert capture.cubes
+        return frames_in_file(capture.cubes, radar, capture.axes, capture.notes)
+    if any(capture.axes) and not capture.cubes:
+        return frames_in_stream(stream, capture.path, radar, capture.axes, capture.notes)
     if stream.size % radar.frame_bytes or not stream.size:
         _judge_remainder(capture, stream, radar)
-    return StreamFrames(stream, radar, capture.notes, manifest)
+    return StreamFrames(stream, radar, capture.notes, capture.manifest, capture.skip_bytes)
 
 
 def _judge_remainder(capture: CaptureFiles, stream: Stream, radar: Radar) -> None:
@@ -86,9 +104,12 @@ def _judge_remainder(capture: CaptureFiles, stream: Stream, radar: Radar) -> Non
             raise RecordingError(f"The capture does not fit its config. {sizes} {causes}")
     if not frames:
         cure = "Record for longer." if capture.manifest else "Check the config and the capture."
+        if capture.hsi and not stream.size:
+            cure = "The file is an HSI header that fits the config, with no samples after it."
         raise RecordingError(f"There is no whole frame. {sizes} {cure}")
     doubt = ""
-    if not capture.manifest and stream.size % PAYLOAD_BYTES:
+    is_explained = capture.manifest or capture.skip_bytes or capture.is_shifted
+    if not is_explained and stream.size % PAYLOAD_BYTES:
         doubt = " If the capture was not cut short, the config is not its own: check samples, "
         doubt += "chirps and RX."
     warnings.warn(

@@ -25,7 +25,11 @@ def frame_times(noted: Sequence[float | None], period_s: float) -> NDArray[np.fl
 
 
 class StreamFrames(StoredFrames):
-    """The whole frames of a stream. A recording's `manifest` gives their times."""
+    """The whole frames of a stream.
+
+    A recording's `manifest` gives their times and the capture's warnings. `skip_bytes` says how
+    far into that recording the stream begins.
+    """
 
     def __init__(
         self,
@@ -33,13 +37,19 @@ class StreamFrames(StoredFrames):
         radar: Radar,
         notes: Sequence[str] = (),
         manifest: Manifest | None = None,
+        skip_bytes: int = 0,
     ) -> None:
         self.stream, self.radar, self.notes = stream, radar, tuple(notes)
+        self.recorded_warnings = manifest.warnings_after(skip_bytes) if manifest else []
+        skipped, period_s = max(0, skip_bytes) // radar.frame_bytes, radar.frame_period_s
         times_s = manifest.frame_times_s if manifest else []
-        self._lateness_s = frame_times(times_s, radar.frame_period_s)
+        lateness_s = frame_times(times_s, period_s)
+        lateness_s = lateness_s[min(skipped, len(lateness_s) - 1) :]
+        self._lateness_s = lateness_s - lateness_s[0]
         self._wall_start_s = manifest.wall_time_s if manifest else None
-        if self._wall_start_s is not None and times_s:
-            self._wall_start_s += times_s[0] or 0.0
+        if self._wall_start_s is not None:
+            first_s = (times_s[0] or 0.0) if times_s else 0.0
+            self._wall_start_s += first_s + skipped * period_s + float(lateness_s[0])
 
     def __len__(self) -> int:
         return self.stream.size // self.radar.frame_bytes

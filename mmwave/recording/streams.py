@@ -20,6 +20,11 @@ PAYLOAD_BYTES = 1456
 SHORTEST_GAP_BYTES = 512
 """Fewer zeros in a row are not taken for a lost packet."""
 
+_GAP_MARGIN_BYTES = 2**15
+"""How far around a frame zeros are followed: past the longest chirp of one RX."""
+_CHANCE_ZERO_BYTES = 16
+_FEWEST_DEAD_RX_RUNS = 4
+
 
 class Stream(ABC):
     """`size` bytes, of which those in `lost` never arrived and read as zeros."""
@@ -144,11 +149,22 @@ class FilledStream(Stream):
         return self._inner.read(start, count)
 
     def unlisted_gaps(self, start: int, stop: int) -> Ranges:
-        """Runs of zeros that begin and end with a packet."""
-        first = max(0, start // PAYLOAD_BYTES - 1) * PAYLOAD_BYTES
-        data = self.read(first, stop - first + 2 * PAYLOAD_BYTES)
-        packets = data[: len(data) - len(data) % PAYLOAD_BYTES].reshape(-1, PAYLOAD_BYTES)
-        runs = runs_of(~packets.any(axis=1))
-        ends_sharply = np.r_[True, packets[:, -16:].any(axis=1)]
-        starts_sharply = np.r_[packets[:, :16].any(axis=1), True]
-        return first + runs[ends_sharply[runs[:, 0]] & starts_sharply[runs[:, 1]]] * PAYLOAD_BYTES
+        """Runs of zeros that are whole packets long, wherever they begin.
+
+        A file that was cut from a longer one, or that lost a short packet, is off the packet grid.
+        """
+        first = max(0, start - _GAP_MARGIN_BYTES) // 2 * 2
+        words = self.words(first, stop + _GAP_MARGIN_BYTES - first)
+        runs = 2 * runs_of(words == 0)
+        runs = runs[runs[:, 1] - runs[:, 0] >= PAYLOAD_BYTES]
+        lengths = runs[:, 1] - runs[:, 0]
+        is_whole = lengths % PAYLOAD_BYTES <= 2 * _CHANCE_ZERO_BYTES
+        # Packets of another size leave other lengths. So does a dead RX, but in every chirp.
+        is_cut = (runs[:, 0] == 0) | (runs[:, 1] == words.nbytes)
+        is_rare = np.count_nonzero(~is_whole & ~is_cut) < _FEWEST_DEAD_RX_RUNS
+        runs = first + runs[is_whole | is_rare]
+        # Samples next to a gap may be zero by chance.
+        on_grid = (
+            np.c_[-(-runs[:, 0] // PAYLOAD_BYTES), runs[:, 1] // PAYLOAD_BYTES] * PAYLOAD_BYTES
+        )
+        return np.where(np.abs(on_grid - runs) <= _CHANCE_ZERO_BYTES, on_grid, runs)

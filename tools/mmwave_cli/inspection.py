@@ -6,6 +6,7 @@ from pathlib import Path
 
 from firmware_configs import preset_paths
 from mmwave import MmwaveError, Radar, RecordingError, StoredFrames
+from mmwave.recording.card_files import CaptureFiles
 from mmwave.recording.checks.guess_config import (
     Suggestion,
     suggest_settings,
@@ -13,8 +14,7 @@ from mmwave.recording.checks.guess_config import (
 )
 from mmwave.recording.checks.samples import Examination, examine_frames, examine_stream
 from mmwave.recording.checks.survey import SURVEY_BYTES, Survey, clipping_warnings, spread, survey
-from mmwave.recording.discovery import CONFIG_SUFFIXES, CaptureFiles, load_capture
-from mmwave.recording.formats.cubes import map_array
+from mmwave.recording.discovery import is_config_file, load_capture
 from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
 from mmwave.recording.opening import frames_of
 from mmwave.recording.parts import captures_in
@@ -70,7 +70,7 @@ def _is_config(path: Path) -> bool:
         return (path / RADAR_NAME).is_file() and not has_data
     if not path.exists():
         return str(path).lower() in preset_paths()
-    return path.suffix.lower() in CONFIG_SUFFIXES and path.name != MANIFEST_NAME
+    return is_config_file(path) and path.name != MANIFEST_NAME
 
 
 def _inspect_capture(found: Inspection, capture: CaptureFiles, read_all: bool) -> None:
@@ -79,8 +79,8 @@ def _inspect_capture(found: Inspection, capture: CaptureFiles, read_all: bool) -
     if capture.radar is None:
         found.notes.append("No config was found beside the capture. Name one with --radar.")
         if stream is None:
-            array = map_array(capture.path)
-            found.notes.append(f"The array has shape {array.shape} and holds {array.dtype}.")
+            assert capture.cubes
+            found.notes.append(f"The file holds {capture.cubes.describe()}.")
         elif not stream.size:
             found.error = f"{capture.path} holds no samples. Record it again."
         else:

@@ -1,5 +1,6 @@
 """The word order and sample count that a stretch of words fits best."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -18,9 +19,13 @@ from mmwave.recording.checks.signal_tests import (
 )
 from mmwave.recording.streams import Stream
 from mmwave.waveform.adc import Adc
+from mmwave.waveform.radar import Radar
 
 WINDOW_BYTES = 2**18
 """The checks read stretches of this size, however large the frames are."""
+
+FEWEST_WORDS = 2048
+"""Less than this shows nothing of its layout."""
 
 _SEARCH_BYTES = 2**21
 _GROUP_BYTES = 64
@@ -160,3 +165,24 @@ def _order(adc: Adc) -> tuple[object, ...]:
 def _disorder(streams: Samples, length: int, start: int) -> float:
     blocks = blocks_of(streams[:, : start + 2**15 // len(streams)], length, start)
     return disorder_db(blocks[..., :_LONGEST_SEGMENT]) if blocks.size >= 4 * length else np.inf
+
+
+def shows_word_order(stream: Stream, radar: Radar) -> bool:
+    """Whether the samples clearly favour one word order, be it the radar's or another."""
+    first = radar.subframes[0]
+    stop = first.frame_bytes if radar.later_subframes else stream.size
+    words = clean_window(stream, 0, stop, first.chirp_bytes)
+    if len(words) < FEWEST_WORDS or radar.samples < MIN_SAMPLES:
+        return False
+    return fit_layout(words, radar.adc, len(radar.rx), radar.samples).is_clear
+
+
+def begins_with_chirp(stream: Stream, radar: Radar, missed: int) -> bool:
+    """Whether chirps are seen to end where they should, if the first `missed` bytes are missing."""
+    first = radar.subframes[0]
+    stop = first.frame_bytes if radar.later_subframes else stream.size
+    step = math.lcm(first.chirp_bytes, 2 * radar.adc.group_words)
+    words = clean_window(stream, -missed % step, stop, step)
+    streams = sample_streams(words, radar.adc, len(radar.adc.rx_slots(radar.rx)))
+    breaks = find_breaks(streams, radar.samples)
+    return bool(breaks and breaks.period == radar.samples and breaks.at(0))

@@ -19,7 +19,10 @@ _SAMPLE_BYTES = 16
 
 
 class CascadeStream(Stream):
-    """The chips' files side by side, so that each sample lists I and Q of every RX in turn."""
+    """The chips' files side by side, so that each sample lists I and Q of every RX in turn.
+
+    `frame_bytes` is the size of a frame of all chips, if an index file gives it.
+    """
 
     def __init__(self, folder: Path, radar: Radar | None) -> None:
         files = {
@@ -31,6 +34,8 @@ class CascadeStream(Stream):
         chips = present if radar is None else _chips_of(radar, present, folder)
         numbers = sorted({number for _, number, _ in files})
         self.files: list[Path] = []
+        self.rx_count = 4 * len(chips)
+        self.frame_bytes: int | None = None
         paths, sizes = [], []
         for number in range(numbers[0], numbers[-1] + 1):
             for chip in chips:
@@ -45,7 +50,9 @@ class CascadeStream(Stream):
             frame_bytes = radar.frame_bytes // len(chips) if radar else None
             for chip in chips:
                 if index := files.get((chip, number, "idx")):
-                    size = min(size, _valid_bytes(index, frame_bytes))
+                    frames, stated = _read_index(index, frame_bytes)
+                    size = min(size, frames * (frame_bytes or stated or 2**32))
+                    self.frame_bytes = stated * len(chips) or None
             if frame_bytes and number < numbers[-1]:
                 size -= size % frame_bytes
             sizes.append(size)
@@ -74,8 +81,8 @@ def _chips_of(radar: Radar, present: list[str], folder: Path) -> list[str]:
     return [_CHIPS[number] for number in numbers]
 
 
-def _valid_bytes(index: Path, frame_bytes: int | None) -> int:
-    """A data file may be longer than what was recorded. Its index has the frame count."""
+def _read_index(index: Path, frame_bytes: int | None) -> tuple[int, int]:
+    """The frame count, as a data file may be longer, and a frame's bytes (0 if not stated)."""
     with index.open("rb") as file:
         head = file.read(72)
     if len(head) < 24:
@@ -87,4 +94,4 @@ def _valid_bytes(index: Path, frame_bytes: int | None) -> int:
             f"{index} gives {stated:,} bytes for a frame of one chip, but the config gives "
             f"{frame_bytes:,}. Use the capture's own config."
         )
-    return frames * (frame_bytes or stated or 2**32)
+    return frames, stated

@@ -19,6 +19,12 @@ _HSI_SOFTWARE_ID = bytes.fromhex("c90ccc09" * 2)
 _HSI_FIELD_BYTES = 48
 _ADC_ONLY, _CP_FIRST, _CP_LAST = (1, 6), (2, 4, 7), (3,)
 
+_IDLE_BIAS = 0.25
+"""An idle lane's bits are at its resting level at least three times in four."""
+_SEGMENT = 32
+_WHITE_PEAK = 2.5
+"""The mean of 16 or more spectra of white noise stays under this many times its median."""
+
 
 class PickedStream(Stream):
     """The words `index` of every `period` words of another stream."""
@@ -64,21 +70,38 @@ class PickedStream(Stream):
 def without_filler(stream: Stream, radar: Radar | None) -> Stream | None:
     """The data of a 2-lane chip that the card recorded in 4-lane mode, or None for other data.
 
-    Two of every four words are then filler, nearly all 0xFFFF, or zero. TI's CLI may have
-    reordered them to four of every eight.
+    Two of every four words then come from idle lanes. They rest at 0 or at 0xFFFF, and may pick
+    up noise. TI's CLI may have reordered them to four of every eight.
     """
     words = stream.words(0, 2**16)
     groups = words[: len(words) // 8 * 8].reshape(-1, 8)
     groups = groups[groups.any(axis=1)]
     if len(groups) < 32:
         return None
+    # Receiver noise sets the lowest bits of a sample half of the time.
+    ones = np.mean([groups >> bit & 1 for bit in range(3)], axis=(0, 1))
+    is_idle = np.abs(ones - 0.5) > _IDLE_BIAS
+    has_two_lanes = radar and radar.adc.lanes == 2 and not radar.adc.interleaved
     # On four lanes, zeros are what an RX that is off looks like.
-    fillers = (-1, 0) if radar and radar.adc.lanes == 2 and not radar.adc.interleaved else (-1,)
-    share = np.isin(groups, fillers).mean(axis=0)
+    is_idle &= groups.any(axis=0) | bool(has_two_lanes)
     for index in ([0, 1, 4, 5], [0, 2, 1, 3]):
-        if np.delete(share, index).min() > 0.6 and share[index].max() < 0.4:
+        is_stuck = np.delete(is_idle, index).all() and not is_idle[index].any()
+        if is_stuck or (has_two_lanes and _is_only_noise(groups, index)):
             return PickedStream(stream, 8, np.array(index))
     return None
+
+
+def _is_only_noise(groups: NDArray[np.int16], index: list[int]) -> bool:
+    """Whether the columns `index` hold echoes, and the others white noise alone.
+
+    On two lanes all columns carry the same signal, so their spectra peak alike.
+    """
+    if len(groups) < 16 * _SEGMENT:
+        return False
+    segments = groups[: len(groups) // _SEGMENT * _SEGMENT].reshape(-1, _SEGMENT, 8)
+    power = (np.abs(np.fft.rfft(segments, axis=1)[:, 1:]) ** 2).mean(axis=0) + 1
+    peaks = power.max(axis=0) / np.median(power, axis=0)
+    return bool(np.delete(peaks, index).max() < _WHITE_PEAK < peaks[index].min() / _WHITE_PEAK)
 
 
 class HsiHeader(NamedTuple):

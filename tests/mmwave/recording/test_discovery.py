@@ -231,7 +231,7 @@ def test_npy_cubes_open_in_each_usual_shape(shape, tmp_path):
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (CUBES.transpose(0, 3, 2, 1), r"shape \(3, 64, 4, 16\).*\(16, 4, 64\)"),
+        (CUBES[..., :60], r"shape \(3, 16, 4, 60\).*\(16, 4, 64\)"),
         (CUBES.real, "holds float32, but the config has complex"),
         (CUBES * np.nan, "NaN"),
         (np.array([{}]), "not a whole .npy array"),

@@ -9,6 +9,7 @@ from contextlib import suppress
 import dpkt
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from capture_helpers import (
     datagrams,
@@ -31,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::mmwave.MmwaveWarning")
 
 ROUNDS = 80
 KINDS = ["headers", "datagrams", "pcap", "pcapng", "hsi", "npy", "axes", "log", "cli"]
-KINDS += ["manifest", "journal", "index"]
+KINDS += ["manifest", "journal", "index", "npz", "mat", "packed mat"]
 RADAR = small_radar()
 DATA = simulated(RADAR, 1)
 TOKENS = [b"\xff" * 4, bytes(4), b"-1", b"9" * 30, b"1e999", b"NaN", b"[]", b"{}", b"null", b'"']
@@ -69,7 +70,15 @@ def sample_files(folder):
     index = struct.pack("<4IQ28xI16x", 0, 0, 0, 1, 0, len(DATA))
     saved(folder / "json" / "radar.toml", RADAR.to_toml().partition("[adc]")[0])
     beside = saved(folder / "json" / "a_Raw_0.bin", DATA)
+    npz, mat, packed = io.BytesIO(), io.BytesIO(), io.BytesIO()
+    np.savez_compressed(npz, adc=np.ones(RADAR.cube_shape, "c8"))
+    variables = {"run": {"name": "x", "adc": np.ones(RADAR.cube_shape, "c8")}}
+    savemat(mat, variables)
+    savemat(packed, variables, do_compression=True)
     return {
+        "npz": (folder / "b.npz", npz.getvalue(), folder / "b.npz"),
+        "mat": (folder / "b.mat", mat.getvalue(), folder / "b.mat"),
+        "packed mat": (folder / "b.mat", packed.getvalue(), folder / "b.mat"),
         "headers": (raw, ti_raw(packets), raw),
         "datagrams": (raw, b"".join(packets), raw),
         "pcap": (raw, pcap(packets), raw),
