@@ -3,7 +3,7 @@
 Its points come from the scene's truth, as a plain detector would report them: the strongest
 scatterer of each range-Doppler cell that is over the threshold, at the cell's range and aliased
 velocity, with angles as noisy as its SNR makes them. There are no false alarms. The packets are
-built here from TI's mmw_output.h, apart from the reader, so that each can catch the other's mistake.
+built here from TI's mmw_output.h, apart from the reader, so that neither hides the other's mistake.
 """
 
 import struct

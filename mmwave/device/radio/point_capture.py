@@ -182,8 +182,8 @@ class PointCapture(PointSource):
         port = self._port
         if self.stats.frames:
             return (
-                f"After {self.stats.frames:,} frames, none came on {port.name} for {timeout_s:g} s. "
-                "Check the board's power, and that its packets fit in a frame period."
+                f"After {self.stats.frames:,} frames, none came on {port.name} for {timeout_s:g} "
+                "s. Check the board's power, and that its packets fit in a frame period."
             )
         if self.stats.lab_packets:
             return "The board runs TI's area scanner or door demo, whose packets are not read."

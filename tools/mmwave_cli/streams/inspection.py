@@ -59,7 +59,8 @@ def inspect_stream(stream: PointStream, path: Path, as_json: bool, keys: dict[st
         }
         console.say(json.dumps(keys, indent=2))
         return
-    damage = f"{stream.stats.damaged_packets:,} packets; {stream.stats.stray_bytes:,} bytes lie outside any packet"
+    stats = stream.stats
+    damage = f"{stats.damaged_packets:,} packets; {stats.stray_bytes:,} bytes lie outside any"
     types = ", ".join(map(str, stream.tlv_types)) or "none"
     rows = [("Input", str(path)), *stream_rows(stream), ("TLV types", types), ("Damaged", damage)]
     console.say_table(rows)
