@@ -4,8 +4,10 @@ import errno
 import math
 import socket
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Address
+from os import PathLike
 
 from mmwave.errors import ConfigError, DeviceError
 
@@ -14,12 +16,24 @@ from mmwave.errors import ConfigError, DeviceError
 class Connection:
     """How to reach a DCA1000 and a board. The defaults are the card's factory settings.
 
-    A real card listens on the port number that it answers to, `control_port`; `card_port` is for
-    a card that does not. Without `serial_port` the board is looked for on USB, and without `baud`
-    the firmware's own rate is used. With `start_radar` false the serial port is left alone, and
-    something else, such as mmWave Studio, starts the radar once the card is armed.
-
-    `timeout_s` is the longest wait for data. By default it follows from the frame period.
+    Attributes:
+        card: The card's IPv4 address.
+        host: This computer's address on the card's network.
+        control_port: The UDP port for commands, on the card and on the host.
+        data_port: The host's UDP port for samples.
+        card_port: Where the card listens, if not on `control_port`.
+        serial_port: The board's command port, or a pyserial URL. By default it is sought on USB.
+        baud: The command port's rate. By default it is the firmware's own.
+        char_delay_s: A pause after each character sent to a demo's command line.
+        start_radar: If false the board is left alone, and something else, such as mmWave Studio,
+            starts the radar once the card is armed.
+        timeout_s: The longest wait for data. By default it follows from the frame period.
+        points_port: A demo's serial data port. By default it is the command port's sibling on USB.
+        points_baud: That port's rate. By default it is the firmware's own.
+        firmware_files: For the firmware "spi": TI's firmware files, or folders that hold them.
+        ftdi: For the firmware "spi": the USB serial number of the card's FTDI chip, if there are
+            several, or the address that `mmwave emulate` prints.
+        log: A file to which every byte to and from the radar and the card's control port is added.
     """
 
     card: str = "192.168.33.180"
@@ -32,8 +46,16 @@ class Connection:
     char_delay_s: float = 0.0
     start_radar: bool = True
     timeout_s: float | None = None
+    points_port: str | None = None
+    points_baud: int | None = None
+    firmware_files: Sequence[str | PathLike[str]] = ()
+    ftdi: str | None = None
+    log: str | PathLike[str] | None = None
 
     def __post_init__(self) -> None:
+        files = self.firmware_files
+        one = isinstance(files, str | PathLike)
+        object.__setattr__(self, "firmware_files", (files,) if one else tuple(files))
         check_address("card", self.card)
         if self.host != "0.0.0.0":
             check_address("host", self.host)
@@ -59,6 +81,7 @@ class Connection:
 
     @property
     def card_address(self) -> tuple[str, int]:
+        """The address and port to which commands go."""
         return self.card, self.card_port or self.control_port
 
 

@@ -46,7 +46,7 @@ BaudOption = Annotated[
 ]
 NoRadarOption = Annotated[
     bool,
-    typer.Option("--no-radar", help="Leave the serial port alone: Studio starts the radar."),
+    typer.Option("--no-radar", help="Leave the board alone: Studio starts the radar."),
 ]
 TimeoutOption = Annotated[
     float | None,
@@ -59,7 +59,11 @@ TimeoutOption = Annotated[
 ]
 SimOption = Annotated[
     Path | None,
-    typer.Option("--sim", metavar="SCENE", help="Use emulators that look at this scene.toml."),
+    typer.Option(
+        "--sim",
+        metavar="SCENE",
+        help="Use emulators that look at this scene.toml, or at a ready scene such as one-car.",
+    ),
 ]
 ExperimentalOption = Annotated[
     bool, typer.Option("--experimental", help="Allow a route that no board is known to have run.")
@@ -72,6 +76,8 @@ _ADDRESSES = {
     "data_port": "--data-port",
     "card_port": "--card-port",
     "serial_port": "--port",
+    "points_port": "--points-port",
+    "ftdi": "--ftdi",
 }
 
 
@@ -99,6 +105,40 @@ class Link:
         float, typer.Option("--char-delay-ms", help="A pause after each serial character.")
     ] = 0
     timeout: TimeoutOption = None
+    points_port: Annotated[
+        str | None,
+        typer.Option(
+            "--points-port",
+            metavar="TTY",
+            help="A demo's data port.  [default: the command port's sibling on USB]",
+        ),
+    ] = None
+    points_baud: Annotated[
+        int | None,
+        typer.Option("--points-baud", min=1, help="Its rate.  [default: the firmware's]"),
+    ] = None
+    firmware_files: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--firmware-file",
+            metavar="PATH",
+            help="With --firmware spi: one of TI's firmware files, or their folder. Repeatable.",
+        ),
+    ] = None
+    ftdi: Annotated[
+        str | None,
+        typer.Option(
+            "--ftdi",
+            metavar="SERIAL",
+            help="With --firmware spi: the card's USB serial number.  [default: the only one]",
+        ),
+    ] = None
+    log: Annotated[
+        Path | None,
+        typer.Option(
+            "--log", metavar="FILE", help="Log every byte of the radar and the card's commands."
+        ),
+    ] = None
 
     def connection(self) -> "Connection":
         flags = asdict(self)
