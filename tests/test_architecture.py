@@ -20,7 +20,7 @@ MAY_IMPORT = {
 OURS = {Path(folder).name for folder in MAY_IMPORT} | {"tools", "tests", "benchmarks"}
 
 LAYERS = [
-    {"errors", "text", "tables"},
+    {"errors", "text", "tables", "compiling"},
     {"waveform"},
     {"data", "firmware"},
     {"loading", "recording"},

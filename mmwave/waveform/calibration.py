@@ -13,6 +13,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.tables import Number, Table, Whole, read_toml, validate
+from mmwave.waveform.calibration_mat import read_cascade_calibration
 from mmwave.waveform.calibration_tables import (
     SHIFTER_STEPS,
     Channels,
@@ -21,6 +22,7 @@ from mmwave.waveform.calibration_tables import (
     Share,
     Shifter,
 )
+from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S
 from mmwave.waveform.codes import Code
 from mmwave.waveform.radar import Radar
 
@@ -48,14 +50,29 @@ class Correction(NamedTuple):
 class Calibration(Table):
     """One unit's errors, as `processing.calibration.calibrate` measured them on a reflector.
 
-    The fields are the keys of calibration.toml. `stated_code` and `phase_sign` are the radar's at
-    that time; `found_code` is there only if the capture held another code. `notes` say what was
-    assumed or could not be seen, and `doubts` are repeated as warnings on each use.
+    It is immutable and can be pickled. Its fields are the keys of calibration.toml.
+
+    Attributes:
+        format_version: The version of the file's keys.
+        board: The board's name, or None for a custom array.
+        centre_frequency_ghz: Where the phases hold. TI's cascade file does not say, and its phases
+            are taken to hold at the first sample of whatever radar uses them.
+        phase_sign: The radar's setting when the capture was made.
+        range_bias_m: The range seen less the true one. It is taken off each range.
+        model_error: The share of an echo's energy that the corrected array may leave unexplained.
+        serves_other_codes: Whether each TX was measured on its own.
+        notes: What was assumed, or could not be seen.
+        doubts: Warnings to repeat on each use.
+        channels: The antennas, and the gain and phase error of each channel as [tx][rx].
+        stated_code: The radar's code when the capture was made.
+        found_code: The code in the capture, where that was another.
+        shifters: The errors of the phase shifters, as far as the capture showed them.
+        measured: What the capture showed, for people to read.
     """
 
     format_version: Annotated[Whole, Field(ge=1, le=FORMAT_VERSION)]
     board: str | None = None
-    centre_frequency_ghz: Annotated[Number, Field(gt=0, le=1e4)]
+    centre_frequency_ghz: Annotated[Number, Field(gt=0, le=1e4)] | None = None
     phase_sign: Whole
     range_bias_m: Annotated[Number, Field(ge=-1e4, le=1e4)]
     model_error: Share
@@ -73,6 +90,8 @@ class Calibration(Table):
         tx = self.channels.tx
         if self.phase_sign not in (-1, 1):
             raise ValueError(f"phase_sign is {self.phase_sign}; give -1 or 1")
+        if self.centre_frequency_ghz is None and self.channels.range_offset_m is None:
+            raise ValueError("centre_frequency_ghz is missing")
         for key in ("stated_code", "found_code"):
             if (table := getattr(self, key)) and len(table.gains) != len(tx):
                 raise ValueError(f"{key} has {len(table.gains)} rows; give one for each TX")
@@ -83,7 +102,7 @@ class Calibration(Table):
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
-        """Build a calibration from the keys of calibration.toml."""
+        """Build a calibration from `tables`, the keys of calibration.toml as dictionaries."""
         if "channels" not in tables:
             raise ConfigError(
                 "There is no [channels] table, so this is not a calibration. Name the file that "
@@ -99,8 +118,9 @@ class Calibration(Table):
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Load a calibration.toml."""
-        tables = read_toml(path)
+        """Load a calibration.toml, or the .mat file of TI's cascade calibration."""
+        is_ti = Path(path).suffix.lower() == ".mat"
+        tables = read_cascade_calibration(Path(path)) if is_ti else read_toml(path)
         try:
             return cls.from_dict(tables)
         except ConfigError as error:
@@ -117,7 +137,7 @@ class Calibration(Table):
         return f"{tomli_w.dumps(keys | texts)}\n{rows}"
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a calibration.toml."""
+        """Write a calibration.toml to `path`. A file that exists is kept unless `overwrite`."""
         text = self.to_toml().encode()
         try:
             with Path(path).open("wb" if overwrite else "xb") as file:
@@ -144,8 +164,20 @@ class Calibration(Table):
         weights = _part_that_repeats_like(radar.code, code.weights * np.exp(1j * errors))
         for doubt in self.doubts:
             _warn(f"The calibration was made with this warning: {doubt}")
-        gains = self.channels.gains[np.ix_(rows, columns)]
+        gains = self._gains_at(radar)[np.ix_(rows, columns)]
         return Correction(weights, gains, self.range_bias_m, self.model_error)
+
+    def _gains_at(self, radar: Radar) -> NDArray[np.complex128]:
+        """The errors [tx, rx] at the middle of a radar's sweep, as each feed's length turns it."""
+        chirp, offsets_m = radar.chirp, self.channels.range_offset_m
+        if offsets_m is None:
+            return self.channels.gains
+        if self.centre_frequency_ghz is None:
+            beyond_hz = chirp.slope_hz_per_s * (chirp.samples - 1) / 2 / chirp.sample_rate_hz
+        else:
+            beyond_hz = chirp.centre_frequency_hz - self.centre_frequency_ghz * 1e9
+        delays_s = 2 * np.array(offsets_m) / SPEED_OF_LIGHT_M_S
+        return self.channels.gains * np.exp(2j * np.pi * beyond_hz * delays_s)
 
     def _antennas_of(self, radar: Radar) -> tuple[list[int], list[int]]:
         """Where the radar's TX and RX are in the table of channels."""
@@ -185,6 +217,8 @@ class Calibration(Table):
         return [channels.tx.index(number) for number in radar.tx], columns
 
     def _check_frequency(self, radar: Radar) -> None:
+        if self.centre_frequency_ghz is None:
+            return
         now_ghz = radar.chirp.centre_frequency_hz / 1e9
         apart_ghz = abs(now_ghz - self.centre_frequency_ghz)
         text = (

@@ -17,6 +17,7 @@ _Positions = tuple[tuple[Number, Number], ...]
 _Phase = Annotated[Number, Field(ge=-360, le=360)]
 _Gain = Annotated[Number, Field(ge=-60, le=60)]
 _Angle = Annotated[Number, Field(ge=-90, le=90)]
+_Offset = Annotated[Number, Field(ge=-10, le=10)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 
 
@@ -30,6 +31,7 @@ class Channels(Table):
     rx_signs: tuple[Whole, ...]
     gain_db: tuple[tuple[_Gain, ...], ...]
     phase_deg: tuple[tuple[_Phase, ...], ...]
+    range_offset_m: tuple[tuple[_Offset, ...], ...] | None = None
 
     @model_validator(mode="after")
     def _has_a_value_for_each_antenna(self) -> Self:
@@ -48,11 +50,14 @@ class Channels(Table):
                     )
         if {len(row) for row in self.gain_db + self.phase_deg} != {len(self.rx)}:
             raise ValueError(f"give each row of gain_db and phase_deg {len(self.rx)} values")
+        offsets = self.range_offset_m
+        if offsets is not None and [*map(len, offsets)] != [len(self.rx)] * len(self.tx):
+            raise ValueError("give range_offset_m a value for each of phase_deg")
         return self
 
     @property
     def gains(self) -> NDArray[np.complex128]:
-        """[tx, rx]"""
+        """Each channel's complex error, [tx, rx]."""
         return 10 ** (np.array(self.gain_db) / 20) * np.exp(1j * np.radians(self.phase_deg))
 
 
@@ -105,8 +110,8 @@ class Measured(Table):
     range_m: Annotated[Number, Field(ge=0)]
     azimuth_deg: _Angle | None = None
     elevation_deg: _Angle | None = None
-    snr_db: Number
-    plane_wave_fit: Share
+    snr_db: Number | None = None
+    plane_wave_fit: Share | None = None
     phase_sign: Literal["right", "wrong", "untested"]
     tx_order: Literal["right", "wrong", "untested"]
     tx_bands: tuple[_Index, ...] | None = None

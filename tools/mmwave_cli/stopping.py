@@ -1,5 +1,6 @@
 """Being told to stop, by a signal or a closed terminal, ends a command as Ctrl-C does."""
 
+import _thread
 import signal
 import sys
 import threading
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_REPEAT_AFTER_S = 0.002
 
 
 class Stopped(KeyboardInterrupt):
@@ -35,6 +37,16 @@ def orderly_stops() -> Iterator[None]:
         if len(received) == 1:
             raise Stopped(number)
 
+    def repeat_if_lost(unraisable: Any) -> None:
+        # Python drops what is raised inside a finalizer, and h5py runs one for each write.
+        if not isinstance(error := unraisable.exc_value, KeyboardInterrupt):
+            report_lost(unraisable)
+            return
+        received.clear()
+        number = error.number if isinstance(error, Stopped) else signal.SIGINT
+        threading.Timer(_REPEAT_AFTER_S, _thread.interrupt_main, [number]).start()
+
+    report_lost, sys.unraisablehook = sys.unraisablehook, repeat_if_lost
     taken = [number for number in _SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
     for number in taken:
         signal.signal(number, stop)
@@ -45,5 +57,6 @@ def orderly_stops() -> Iterator[None]:
             sys.exit(128 + received[0])
         raise
     finally:
+        sys.unraisablehook = report_lost
         for number in taken:
             signal.signal(number, signal.SIG_DFL)

@@ -7,6 +7,7 @@ import typer
 
 from mmwave_cli import console
 from mmwave_cli.options import (
+    AxesOption,
     BoardOption,
     InputArgument,
     OptionalRadarOption,
@@ -55,6 +56,7 @@ def run(
         typer.Option("--subframe", min=0, help="From 0.  [default: the one with most TX]"),
     ] = None,
     skip_bytes: SkipBytesOption = 0,
+    axes: AxesOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Measure a board's code, channels and range bias on one static reflector.
@@ -67,7 +69,7 @@ def run(
     from contextlib import nullcontext
 
     from mmwave import ConfigError, open_frames
-    from mmwave.export import atomic_output
+    from mmwave.export.output import atomic_output
     from mmwave.recording.checks.samples import examine_frames
     from processing.calibration import calibrate
 
@@ -78,7 +80,7 @@ def run(
             f"{output} describes a radar, and is never replaced. Choose another name."
         )
     with (
-        open_frames(source, radar, board=board, skip_bytes=skip_bytes) as stored,
+        open_frames(source, radar, board=board, skip_bytes=skip_bytes, axes=axes) as stored,
         atomic_output(output, overwrite=overwrite) if output else nullcontext() as draft,
     ):
         for note in dict.fromkeys((*stored.notes, *stored.radar.notes)):
@@ -87,7 +89,7 @@ def run(
             # The calibration measures the code itself, and more exactly.
             if finding.check != "code":
                 console.warn(finding.message)
-        numbers = frame_numbers(len(stored), first_frame, frames)
+        numbers = frame_numbers(len(stored), first_frame, frames, source)
         calibration = calibrate(
             (stored[number] for number in numbers),
             range_m=range_m,
