@@ -1,8 +1,9 @@
 """Points, tables and cubes in other tools' formats. Each file appears whole or not at all."""
 
+from mmwave.export.cubes import write_cubes
 from mmwave.export.output import atomic_output, import_extra  # noqa: F401
 from mmwave.export.points import open_points
 from mmwave.export.ros import point_cloud_message
 from mmwave.export.tables import open_table
 
-__all__ = ["open_points", "open_table", "point_cloud_message"]
+__all__ = ["open_points", "open_table", "point_cloud_message", "write_cubes"]

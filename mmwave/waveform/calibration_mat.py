@@ -43,10 +43,10 @@ def read_cascade_calibration(path: Path) -> dict[str, Any]:
             "the rest. Calibrate again, with the reflector as the only strong echo near its range."
         )
     # A channel's path is its TX's feed and its RX's, which gives that of a stray one too.
-    known = np.ma.masked_array(bins - middle, stray)
-    offsets = np.where(
-        stray, known.mean(axis=1)[:, None] + known.mean(axis=0) - known.mean(), known
-    )
+    offsets = np.where(stray, 0, bins - middle)
+    for _ in range(_FILL_ROUNDS):
+        feeds = offsets.mean(axis=1)[:, None] + offsets.mean(axis=0) - offsets.mean()
+        offsets = np.where(stray, feeds, offsets)
     # An FFT refers a phase to the first sample. Only at the middle of the sweep is it free of the
     # choice of bin, so that is where channels can stand in for each other.
     to_middle = np.exp(1j * np.pi * offsets / _PADDING)

@@ -54,7 +54,7 @@ def test_the_file_flattens_the_array_for_any_sweep_though_a_channel_strayed(rada
     spectra = np.fft.fft(echo(radar, 3) * np.hanning(radar.samples))
     peak = spectra[..., np.abs(spectra).sum(axis=(0, 1)).argmax()]
     corrected = peak / calibration.correction(radar).gains
-    assert np.abs(np.angle(corrected / corrected.mean(), deg=True)).max() < 3
+    assert np.abs(np.angle(corrected / corrected.mean(), deg=True)).max() < 1
     assert "1 channels" in calibration.notes[1]
     assert Calibration.from_dict(tomllib.loads(calibration.to_toml())) == calibration
 
