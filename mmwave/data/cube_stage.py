@@ -55,6 +55,10 @@ class CubeStage(ABC):
     @abstractmethod
     def __call__(self, frame: Frame) -> NDArray[Any]: ...
 
+    def borrow(self, frame: Frame) -> NDArray[Any]:
+        """As a call, but the cube may lie in memory that the next one uses again."""
+        return self(frame)
+
 
 class AdcCube(CubeStage):
     """The samples themselves. Its numbers hold the axes of a plain FFT over samples and chirps."""

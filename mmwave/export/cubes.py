@@ -37,7 +37,7 @@ class _Cubes:
 
     def __iter__(self) -> Iterator[NDArray[Any]]:
         for frame in self._frames:
-            cube = self.stage(frame)
+            cube = self.stage.borrow(frame)
             part = frame.subframes[self.stage.subframe]
             self._time_s.append(part.time_s)
             self._wall_time_s.append(part.wall_time_s)

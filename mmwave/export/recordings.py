@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +16,11 @@ from mmwave.recording.writer import OWN_NAMES, RecordingWriter, refuse_clashes
 def write_recording(
     folder: Path,
     frames: StoredFrames,
-    indices: Iterable[int],
     earlier: Manifest | None,
     *,
     overwrite: bool = False,
 ) -> None:
-    """Write the frames `indices` in wire order, with their times and losses.
+    """Write frames in wire order, with their times and losses.
 
     If they come from a recording, its `earlier` manifest says what was sent and how it ended.
     """
@@ -31,8 +30,7 @@ def write_recording(
         _atomic_recording(folder, overwrite) as draft,
         RecordingWriter(draft, radar, origin="convert", sent=sent) as writer,
     ):
-        for number, index in enumerate(indices):
-            frame = frames[index]
+        for number, frame in enumerate(frames):
             # The source knows the lost bytes, where a frame knows only the chirps that they touch.
             for start, stop in (frames.lost_bytes(frame) + number * radar.frame_bytes).tolist():
                 writer.note_loss(start, stop)

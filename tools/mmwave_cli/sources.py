@@ -53,17 +53,31 @@ class Input(PointSource):
 
 
 class Selection(FrameRange):
-    """Some frames of a source. `lost` gathers the numbers of those that were read with gaps."""
+    """Some frames of a source. `lost` gathers the numbers of those that were read with gaps.
 
-    def __init__(self, source: StoredFrames, numbers: range) -> None:
+    With a label as `progress`, a loop over them shows a progress bar.
+    """
+
+    def __init__(self, source: StoredFrames, numbers: range, progress: str | None = None) -> None:
         super().__init__(source, numbers)
         self.lost: set[int] = set()
+        self._label = progress
+
+    def __iter__(self) -> Iterator[Frame]:
+        frames = super().__iter__()
+        return console.progress(frames, self._label, len(self)) if self._label else frames
 
     def _read(self, index: int) -> Frame:
         frame = super()._read(index)
         if frame.lost_chirps:
             self.lost.add(frame.index)
         return frame
+
+    def describe_loss(self, name: Path) -> str:
+        """A sentence that counts and lists the frames that lost data."""
+        lost = sorted(self.lost)
+        listed = [*map(str, lost[:_FRAMES_LISTED]), *["..."] * (len(lost) > _FRAMES_LISTED)]
+        return f"{len(lost):,} of {len(self):,} frames of {name} lost data ({', '.join(listed)})."
 
 
 class CaptureInput(Input):
@@ -86,10 +100,7 @@ class CaptureInput(Input):
         self.skips_lost = False
 
     def __iter__(self) -> Iterator[PointFrame]:
-        for frame in self.frames:
-            yield PointFrame(
-                frame.index, frame.time_s, self.processor.points(frame), frame.wall_time_s
-            )
+        return self.processor.point_frames(self.frames, self.threads)
 
     def introduce(self) -> None:
         source, calibration = self.source, self.processor.calibration
@@ -107,15 +118,11 @@ class CaptureInput(Input):
             self._warn(text)
 
     def conclude(self) -> None:
-        if lost := sorted(self.frames.lost):
-            listed = [*map(str, lost[:_FRAMES_LISTED]), *["..."] * (len(lost) > _FRAMES_LISTED)]
+        if self.frames.lost:
             fate = (
                 "They were left out." if self.skips_lost else "Their points are flagged lost_data."
             )
-            self._warn(
-                f"{len(lost):,} of {len(self.frames):,} frames of {self.path} lost data "
-                f"({', '.join(listed)}). {fate}"
-            )
+            self._warn(f"{self.frames.describe_loss(self.path)} {fate}")
 
     def close(self) -> None:
         self.source.close()

@@ -1,6 +1,7 @@
 """Frame ranges on a Dask cluster. Workers only read; their points come back to this process."""
 
 import logging
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from mmwave import MmwaveError, MmwaveWarning, StoredFrames
-from mmwave.export import import_extra
+from mmwave.export.output import import_extra
 from mmwave_cli import console
-from mmwave_cli.batch.job import Job, Selection
-from mmwave_cli.batch.parts import Part, Parts
+from mmwave_cli.batch.job import Job
+from mmwave_cli.batch.parts import FRAME, Part, Parts
 from processing import Processor
 
 _CONNECT_S = 10
@@ -95,14 +96,20 @@ def _run(distributed: Any, client: Any, tasks: list[tuple[Parts, range]]) -> Ite
 
 def process_part(job: Job, numbers: range) -> Part:
     """What a worker runs."""
-    source, processor = _opened(job)
-    frames = Selection(source, numbers)
-    points = np.concatenate(list(processor.stream(frames)))
-    return points, np.array(sorted(frames.lost), np.int64)
+    source, processor = _opened(job, threading.get_ident())
+    clouds, rows = [], []
+    for frame in map(source.__getitem__, numbers):
+        before = processor.flagged_frames.copy()
+        clouds.append(processor.points(frame))
+        flags = sum(processor.flagged_frames - before)
+        wall_time_s = np.nan if frame.wall_time_s is None else frame.wall_time_s
+        rows.append((frame.index, frame.time_s, wall_time_s, flags))
+    return np.concatenate(clouds), np.array(rows, FRAME)
 
 
-@lru_cache(maxsize=2)
-def _opened(job: Job) -> tuple[StoredFrames, Processor]:
+@lru_cache(maxsize=16)
+def _opened(job: Job, _thread: int) -> tuple[StoredFrames, Processor]:
+    """Each of a worker's threads has its own, so that it can tell which frames were flagged."""
     # The command has opened the capture too, and has given its warnings.
     with warnings.catch_warnings(action="ignore", category=MmwaveWarning):
         return job.open(), job.processor()

@@ -2,46 +2,34 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
-from mmwave import Frame, Radar, RecordingError, StoredFrames, open_frames
-from mmwave.data.frames import FrameRange
+from mmwave import Radar, StoredFrames, open_frames
 from mmwave.waveform.calibration import Calibration
+from mmwave_cli.sources import CaptureInput
 from processing import Processor, Settings
 
 
 @dataclass(frozen=True)
 class Job:
+    """All that decides the points of a capture. It can be pickled and hashed."""
+
     path: Path
     radar: Radar
     skip_bytes: int
+    axes: str | None
     settings: Settings
     calibration: Calibration | None
     frames: range
 
+    @classmethod
+    def of(cls, source: CaptureInput, skip_bytes: int, axes: str | None) -> Self:
+        processor, path = source.processor, source.path.resolve()
+        chain = processor.settings, processor.calibration
+        return cls(path, processor.radar, skip_bytes, axes, *chain, source.numbers)
+
     def open(self) -> StoredFrames:
-        return open_frames(self.path, self.radar, skip_bytes=self.skip_bytes)
+        return open_frames(self.path, self.radar, skip_bytes=self.skip_bytes, axes=self.axes)
 
     def processor(self) -> Processor:
         return Processor(self.radar, self.settings, self.calibration)
-
-
-class Selection(FrameRange):
-    """Some frames of a source. `lost` gathers the numbers of those that were read with gaps."""
-
-    def __init__(self, source: StoredFrames, numbers: range) -> None:
-        super().__init__(source, numbers)
-        self.lost: set[int] = set()
-
-    def _read(self, index: int) -> Frame:
-        frame = super()._read(index)
-        if frame.lost_chirps:
-            self.lost.add(frame.index)
-        return frame
-
-
-def select_frames(path: Path, available: int, first: int, count: int | None) -> range:
-    if first >= available:
-        raise RecordingError(
-            f"--first-frame is {first}, but {path} has frames 0 to {available - 1}. Lower it."
-        )
-    return range(available)[first:][:count]

@@ -1,28 +1,24 @@
 """Open and check each input, have its frames processed, and write and tell the result."""
 
-import os
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
-from mmwave import ConfigError, StoredFrames, open_frames
-from mmwave.data.points import Flag, Points
-from mmwave.export import atomic_output, open_points
-from mmwave.recording import check_clipping
-from mmwave.recording.checks.samples import examine_frames
+from mmwave import ConfigError
+from mmwave.data.point_frames import PointFrame
+from mmwave.data.points import Flag
+from mmwave.export.output import atomic_output
+from mmwave.export.points import PointWriter, open_points
+from mmwave.export.ros import POINTS_TOPIC
 from mmwave_cli import console
-from mmwave_cli.batch.job import Job, Selection, select_frames
+from mmwave_cli.batch.job import Job
 from mmwave_cli.batch.outputs import rehearse
 from mmwave_cli.batch.parts import Parts
 from mmwave_cli.batch.tally import Tally
+from mmwave_cli.options import RosFlags
 from mmwave_cli.settings import Choices
-from mmwave_cli.summary import radar_rows
-from processing import Processor
-
-_THREAD_FRAME_BYTES = 2**28
-"""Threads are by default so few that together they work on this much of frames."""
+from mmwave_cli.sources import CaptureInput, open_point_source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +27,9 @@ class Request:
 
     radar: str | None
     board: str | None
+    axes: str | None
     choices: Choices
+    ros: RosFlags
     first_frame: int
     frames: int | None
     skip_bytes: int
@@ -58,7 +56,7 @@ def process_all(inputs: Sequence[Path], outputs: Sequence[Path | None], request:
     if stores:
         from mmwave_cli.batch.cluster import complete_parts
 
-        complete_parts(stores, request.scheduler, min(run.threads for run in runs))
+        complete_parts(stores, request.scheduler, min(parts.source.threads for parts in stores))
     for run in runs:
         run.finish()
     for store in stores:
@@ -69,111 +67,88 @@ class _Run:
     """One input on its way to one output."""
 
     def __init__(self, path: Path, output: Path | None, request: Request) -> None:
-        self.path, self.output, self.request = path, output, request
-        skip_bytes = request.skip_bytes
-        source = open_frames(path, request.radar, board=request.board, skip_bytes=skip_bytes)
-        radar = source.radar
-        numbers = select_frames(path, len(source), request.first_frame, request.frames)
-        self.frames = Selection(source, numbers)
-        processor = request.choices.processor(radar)
-        self.job = Job(
-            path.resolve(), radar, skip_bytes, processor.settings, processor.calibration, numbers
+        self.output, self.request = output, request
+        self.start_time_s = request.ros.start_time_s
+        self.source = source = open_point_source(
+            path,
+            request.radar,
+            request.board,
+            request.choices,
+            skip_bytes=request.skip_bytes,
+            axes=request.axes,
+            first_frame=request.first_frame,
+            frames=request.frames,
+            threads=request.threads,
         )
-        self.threads = request.threads or max(
-            1, min(_cores(), 8, len(numbers), _THREAD_FRAME_BYTES // radar.frame_bytes)
-        )
-        self.parts = Parts(self.job, source, output) if request.on_cluster and output else None
+        self.parts = None
+        if isinstance(source, CaptureInput):
+            source.skips_lost = request.skip_lost
+            if request.on_cluster and output:
+                self.parts = Parts(Job.of(source, request.skip_bytes, request.axes), source, output)
         self.overwrite = request.overwrite or bool(self.parts and self.parts.output_is_ours)
         if output:
-            rehearse(open_points(output, overwrite=self.overwrite))
-
-        self.warnings = _introduce(path, source, processor)
+            if output.is_file() and output.samefile(path):
+                raise ConfigError(f"{output} is the input, which is never replaced. Rename it.")
+            rehearse(self._open(output))
+        source.introduce()
 
     def finish(self) -> None:
-        request, job, tally = self.request, self.job, Tally()
-        with warnings.catch_warnings(action="ignore"):  # They were shown with the first one.
-            processor = job.processor()
+        request, source, tally = self.request, self.source, Tally()
         with ExitStack() as stack:
+            writer = stack.enter_context(self._open(self.output)) if self.output else None
             takers = [tally.add]
-            if self.output:
-                writer = stack.enter_context(open_points(self.output, overwrite=self.overwrite))
-                takers.append(writer.write)
             if request.report:
                 from mmwave_cli import reports
 
                 summary = reports.PointSummary()
                 takers.append(summary.add)
-            clouds: Iterable[Points] = (
-                self._saved_points(self.parts)
-                if self.parts
-                else console.progress(
-                    processor.stream(self.frames, self.threads), "Processing", len(self.frames)
-                )
-            )
-            for points in clouds:
-                if request.skip_lost:
-                    points = points[points["flags"] & Flag.LOST_DATA == 0]
+            for frame in self._frames():
                 for take in takers:
-                    take(points)
+                    take(frame.points)
+                if writer:
+                    writer.write(frame)
         if self.parts:
             self.parts.note_output()
-        self._warn_of_loss()
-        tally.say(len(self.frames))
+        source.conclude()
+        tally.say()
         if self.output:
             console.say(f"Wrote {self.output}")
-        if request.report:
+            self._note_missing_clock(self.output)
+        if request.report and isinstance(source, CaptureInput):
             reports.write_capture_report(
                 request.report,
-                self.frames,
-                processor,
+                source.frames,
+                source.processor,
                 summary,
-                title=str(self.path),
-                warnings=self.warnings,
+                title=str(source.path),
+                warnings=source.warnings,
                 overwrite=request.overwrite,
             )
             console.say(f"Wrote {request.report}")
 
-    def _saved_points(self, parts: Parts) -> Iterator[Points]:
-        for points, lost in parts:
-            self.frames.lost.update(lost.tolist())
-            yield points
+    def _open(self, output: Path) -> AbstractContextManager[PointWriter]:
+        ros = self.request.ros
+        topic = ros.topic or POINTS_TOPIC
+        return open_points(output, overwrite=self.overwrite, topic=topic, frame_id=ros.frame_id)
 
-    def _warn_of_loss(self) -> None:
-        if lost := sorted(self.frames.lost):
-            listed = ", ".join(map(str, lost[:8])) + (", ..." if len(lost) > 8 else "")
-            fate = (
-                "They were left out."
-                if self.request.skip_lost
-                else "Their points are flagged lost_data; --skip-lost leaves them out."
+    def _frames(self) -> Iterator[PointFrame]:
+        source, self._has_clock = self.source, True
+        frames: Iterable[PointFrame] = self.parts or console.progress(
+            source, "Processing", source.count
+        )
+        for frame in frames:
+            if self.request.skip_lost:
+                frame = frame._replace(
+                    points=frame.points[frame.points["flags"] & Flag.LOST_DATA == 0]
+                )
+            if self.start_time_s is not None:
+                frame = frame._replace(wall_time_s=self.start_time_s + frame.time_s)
+            self._has_clock = frame.wall_time_s is not None
+            yield frame
+
+    def _note_missing_clock(self, output: Path) -> None:
+        if output.suffix.lower() == ".mcap" and not self._has_clock:
+            console.say(
+                "Note: The input holds no wall-clock time, so the stamps count from 0. Give the "
+                "time of frame 0 with --start-time."
             )
-            self.warnings.append(
-                f"{len(lost):,} of {len(self.frames):,} frames of {self.path} lost data "
-                f"({listed}). {fate}"
-            )
-            console.warn(self.warnings[-1])
-
-
-def _introduce(path: Path, source: StoredFrames, processor: Processor) -> list[str]:
-    """Say how an input is read and what looks wrong in it. The warnings are returned."""
-    radar, calibration, examination = source.radar, processor.calibration, examine_frames(source)
-    rows, findings = radar_rows(radar), examination.findings
-    if calibration and calibration.found_code:
-        with warnings.catch_warnings(action="ignore"):
-            used = replace(radar, code=calibration.code_for(radar.subframes[0]))
-        if used.code != radar.code:
-            rows = radar_rows(used)
-            findings = [finding for finding in findings if finding.check != "code"]
-    console.say_table([("Input", str(path)), *rows])
-    notes = (*source.notes, *radar.notes, *processor.notes, examination.doubt_of_order(radar))
-    for note in dict.fromkeys(filter(None, notes)):
-        console.say(f"Note: {note}")
-    doubts = [finding.message for finding in findings] + check_clipping(source)
-    for text in doubts:
-        console.warn(text)
-    return doubts
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

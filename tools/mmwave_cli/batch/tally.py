@@ -11,22 +11,24 @@ _COLUMNS = {"range_m": 3, "velocity_m_s": 2, "azimuth_deg": 1, "elevation_deg": 
 
 class Tally:
     def __init__(self) -> None:
-        self.points = 0
+        self.points = self.frames = 0
         self._by_flags = np.zeros(2 * max(Flag), np.int64)
         self._first = np.empty(0, POINT)
 
     def add(self, points: Points) -> None:
-        """Count the points of one or more whole frames."""
+        """Count the points of one frame."""
+        self.frames += 1
         self.points += len(points)
         self._by_flags += np.bincount(points["flags"], minlength=len(self._by_flags))
         if len(points) and not len(self._first):
-            self._first = points[points["frame"] == points["frame"][0]]
+            self._first = points
 
-    def say(self, frames: int) -> None:
+    def say(self) -> None:
+        frames = self.frames
         console.say(
             f"Found {self.points:,} point{'s' * (self.points != 1)} "
             f"in {frames:,} frame{'s' * (frames != 1)}, "
-            f"{self.points / frames:.1f} a frame."
+            f"{self.points / max(frames, 1):.1f} a frame."
         )
         for flag, meaning in (
             (Flag.FOLD_DOUBT, "another velocity fits almost as well"),

@@ -6,9 +6,13 @@ from typing import Annotated
 import typer
 
 from mmwave_cli.options import (
+    AxesOption,
     BoardOption,
+    FirstFrameOption,
+    FramesOption,
     OptionalRadarOption,
     OverwriteOption,
+    RosFlags,
     SkipBytesOption,
     with_flag_groups,
 )
@@ -19,17 +23,18 @@ from mmwave_cli.settings import Choices
 def run(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="Recordings' folders, or capture files."),
+        typer.Argument(metavar="INPUT...", help="Recordings, capture files or point streams."),
     ],
     radar: OptionalRadarOption = None,
     board: BoardOption = None,
+    axes: AxesOption = None,
     output: Annotated[
         Path | None,
         typer.Option(
             "--output",
             "-o",
-            help="A .csv, .parquet, .ply or .mcap file; for several inputs, a folder. "
-            "Without it, only the summary is printed.",
+            help="A .csv, .parquet, .mat, .npy, .ply or .mcap file; for several inputs, a "
+            "folder. Without it, only the summary is printed.",
         ),
     ] = None,
     format_: Annotated[
@@ -40,10 +45,8 @@ def run(
         Path | None, typer.Option("--report", help="Also write an HTML page: health, maps, points.")
     ] = None,
     overwrite: OverwriteOption = False,
-    first_frame: Annotated[int, typer.Option("--first-frame", min=0, help="From 0.")] = 0,
-    frames: Annotated[
-        int | None, typer.Option("--frames", min=1, help="How many frames.  [default: all]")
-    ] = None,
+    first_frame: FirstFrameOption = 0,
+    frames: FramesOption = None,
     skip_bytes: SkipBytesOption = 0,
     skip_lost: Annotated[
         bool, typer.Option("--skip-lost", help="Leave out frames with lost data, not flag them.")
@@ -66,6 +69,7 @@ def run(
     ] = None,
     *,
     choices: Choices,
+    ros: RosFlags,
 ) -> None:
     """Turn captures into points: range, velocity and angles.
 
@@ -81,7 +85,9 @@ def run(
     request = Request(
         radar=radar,
         board=board,
+        axes=axes,
         choices=choices,
+        ros=ros,
         first_frame=first_frame,
         frames=frames,
         skip_bytes=skip_bytes,
