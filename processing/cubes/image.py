@@ -152,7 +152,7 @@ class DenseImage(CubeStage):
     def _keep_true_folds(
         self, maps: RangeDoppler, values: Complex64s, cube: Complex64s, floors: Float32s
     ) -> None:
-        """In each cell that holds an echo, leave `cube` only that echo's folds, and fill `floors`."""
+        """In each cell with an echo, leave `cube` only that echo's folds, and fill `floors`."""
         array, grid = self._array, maps.grid
         noise = noise_floor(maps.folded_power)
         fine_bins, columns = np.nonzero(

@@ -132,7 +132,8 @@ def crop(axis: NDArray[np.floating], span: Span | None, name: str) -> slice:
     inside = np.flatnonzero((span[0] <= axis) & (axis <= span[1]))
     if not len(inside):
         raise ConfigError(
-            f"No bin of {name} lies from {span[0]:g} to {span[1]:g}. Give a lower and then a higher "
-            f"value, around some of the {len(axis)} bins from {axis[0]:.4g} to {axis[-1]:.4g}."
+            f"No bin of {name} lies from {span[0]:g} to {span[1]:g}. Give a lower and then a "
+            f"higher value, around some of the {len(axis)} bins "
+            f"from {axis[0]:.4g} to {axis[-1]:.4g}."
         )
     return slice(inside[0], inside[-1] + 1)

@@ -7,8 +7,8 @@ from benchmarks.trials import scattered, score
 from helpers import make_radar
 from mmwave import ConfigError
 from processing import Processor, Settings, cfar
-from processing.settings import CFAR_METHODS
 from processing.detection.thresholds import threshold_factor
+from processing.settings import CFAR_METHODS
 from processing.windows import WINDOWS
 
 RECT = {"range_window": "rect", "doppler_window": "rect"}

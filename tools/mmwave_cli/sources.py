@@ -1,6 +1,5 @@
 """Any input of a command as frames of points: ADC samples through the chain, or a point stream."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +11,7 @@ from mmwave.data.point_frames import PointFrame, PointSource
 from mmwave.recording import check_clipping
 from mmwave.recording.checks.samples import examine_frames
 from mmwave_cli import console
+from mmwave_cli.compiling import compile_chain, usable_cores
 from mmwave_cli.options import frame_numbers
 from mmwave_cli.settings import Choices
 from mmwave_cli.summary import radar_rows
@@ -96,10 +96,11 @@ class CaptureInput(Input):
         self.source, self.numbers, self.frames = source, numbers, Selection(source, numbers)
         self.processor = choices.processor(source.radar)
         fitting = _THREAD_FRAME_BYTES // source.radar.frame_bytes
-        self.threads = threads or max(1, min(_cores(), _MOST_THREADS, len(numbers), fitting))
+        self.threads = threads or max(1, min(usable_cores(), _MOST_THREADS, len(numbers), fitting))
         self.skips_lost = False
 
     def __iter__(self) -> Iterator[PointFrame]:
+        compile_chain(self.processor)
         return self.processor.point_frames(self.frames, self.threads)
 
     def introduce(self) -> None:
@@ -144,9 +145,3 @@ def open_point_source(
     source = open_frames(path, radar, board=board, skip_bytes=skip_bytes, axes=axes)
     numbers = frame_numbers(len(source), first_frame, frames, path)
     return CaptureInput(path, source, numbers, choices, threads)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from mmwave import MmwaveError
+from mmwave.data.point_frames import PointFrame
 from mmwave.data.points import POINT, Flag, flag_names
 from mmwave.export import open_points
 
 FLOATS = [name for name in POINT.names if POINT[name].kind == "f"]
-SUFFIXES = [".csv", ".parquet", ".ply", ".mcap"]
+SUFFIXES = [".csv", ".parquet", ".ply", ".mcap", ".mat", ".npy"]
 
 
 def make_points(count=5000):
@@ -129,3 +130,41 @@ def test_what_cannot_be_written_is_refused_with_the_cure(
     with pytest.raises(MmwaveError, match=message):
         written(tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_mcap_has_a_wall_clock_message_for_every_frame_on_the_chosen_topic(tmp_path):
+    from mcap.reader import make_reader
+    from mcap_ros2.decoder import DecoderFactory
+
+    with open_points(tmp_path / "a.mcap", topic="/front/radar", frame_id="bumper") as writer:
+        for number, count in enumerate([3, 0, 2]):
+            writer.write(PointFrame(number, number / 4, POINTS[:count], 1.7e9 + number / 4))
+    with (tmp_path / "a.mcap").open("rb") as file:
+        reader = make_reader(file, decoder_factories=[DecoderFactory()])
+        found = [
+            (channel.topic, cloud.header.frame_id, message.log_time - 17 * 10**17, cloud.width)
+            for _, channel, message, cloud in reader.iter_decoded_messages()
+        ]
+    times = zip((0, 250_000_000, 500_000_000), (3, 0, 2), strict=True)
+    assert found == [("/front/radar", "bumper", *pair) for pair in times]
+    with (
+        pytest.raises(MmwaveError, match="no ROS topic"),
+        open_points(tmp_path / "b.mcap", topic="a b"),
+    ):
+        pass
+
+
+@pytest.mark.parametrize("count", [0, 1, len(POINTS)])
+def test_npy_and_mat(count, tmp_path):
+    from scipy.io import loadmat
+
+    points = POINTS[:count]
+    assert np.load(written(tmp_path / "a.npy", points)).tobytes() == points.tobytes()
+    columns = loadmat(written(tmp_path / "a.mat", points))
+    for name in POINT.names:
+        np.testing.assert_array_equal(columns[name], points[name][:, None])
+
+
+def test_rows_with_other_columns_are_refused(tmp_path):
+    with pytest.raises(MmwaveError, match="has the columns frame, time_s"):
+        written(tmp_path / "a.csv", POINTS[["range_m", "frame"]])

@@ -16,6 +16,7 @@ from mmwave_cli.batch.job import Job
 from mmwave_cli.batch.outputs import rehearse
 from mmwave_cli.batch.parts import Parts
 from mmwave_cli.batch.tally import Tally
+from mmwave_cli.compiling import compile_chain
 from mmwave_cli.options import RosFlags
 from mmwave_cli.settings import Choices
 from mmwave_cli.sources import CaptureInput, open_point_source
@@ -56,6 +57,9 @@ def process_all(inputs: Sequence[Path], outputs: Sequence[Path | None], request:
     if stores:
         from mmwave_cli.batch.cluster import complete_parts
 
+        if request.scheduler is None:
+            for parts in stores:
+                compile_chain(parts.source.processor)
         complete_parts(stores, request.scheduler, min(parts.source.threads for parts in stores))
     for run in runs:
         run.finish()

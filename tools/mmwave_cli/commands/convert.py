@@ -115,6 +115,7 @@ def run(
     from mmwave.recording.discovery import load_capture
     from mmwave.recording.opening import frames_of
     from mmwave.recording.writer import OWN_NAMES
+    from mmwave_cli.compiling import compile_for
     from mmwave_cli.sources import Selection
 
     stage = stage.lower()
@@ -145,6 +146,8 @@ def run(
         write_recording(output, chosen, capture.manifest, overwrite=overwrite)
         written = [output]
     else:
+        if stage != "adc":
+            compile_for(lambda: maker.borrow(frames[numbers[0]]))
         written = write_cubes(output, chosen, maker, overwrite=overwrite)
         sizes = zip(("frame", *maker.dimensions), (len(numbers), *maker.shape), strict=True)
         console.say(f"The cube is {maker.dtype.name} [{', '.join(f'{n} {k}' for k, n in sizes)}].")

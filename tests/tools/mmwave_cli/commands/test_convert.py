@@ -1,5 +1,6 @@
 import json
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -125,6 +126,10 @@ def test_a_sub_frame_must_be_chosen_for_a_cube(cli, tmp_path):
         ("run -o a.csv", "Choose from: .npy, .mat, .h5"),
         ("run -o a.h5", "pip install h5py"),
         ("run -o run --overwrite", "is the input"),
+        ("run -o a.npy --stage imag", "Did you mean 'image'"),
+        ("run -o a.npy --max-range-m 9", "Give --stage virtual or image"),
+        ("run -o a.npy --stage virtual --azimuths 9", "Give --stage image"),
+        ("run -o new --stage image", "A recording holds samples"),
         ("run -o old.npy", "--overwrite"),
         ("run -o old", "--overwrite"),
         ("run -o a.npy --first-frame 3", "from 0 to 2"),
@@ -145,3 +150,48 @@ def test_a_refusal_changes_nothing(arguments, message, cli, tmp_path, monkeypatc
     outcome = cli("convert", *arguments.split())
     assert (outcome.status, contents()) == (1, before)
     assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("stage", "axes"),
+    [
+        ("adc", "chirp_time_s rx sample_time_s"),
+        ("virtual", "velocity_m_s tx rx range_m"),
+        ("image", "velocity_m_s elevation_deg azimuth_deg range_m"),
+    ],
+)
+def test_each_stage_is_the_same_in_every_format_and_opens_in_xarray(stage, axes, cli, tmp_path):
+    import xarray
+    from scipy.io import loadmat
+
+    for name in ("a.npy", "a.mat", "a.h5"):
+        outcome = cli("convert", "run", "--stage", stage, "-o", name)
+        assert "1 of 3 frames of run lost data (1)" in outcome.err
+    cube, keys, _ = read_npy(tmp_path / "a.npy")
+    matlab = loadmat("a.mat")
+    np.testing.assert_array_equal(matlab["cube"].T, cube)
+    with xarray.open_dataset("a.h5", engine="h5netcdf") as data:
+        assert data["cube"].dims == ("time_s", *axes.split())
+        np.testing.assert_array_equal(data["cube"], cube)
+        for name, expected in {
+            "code_weights_imag": RADAR.code.weights.imag,
+            "tx_wavelengths": RADAR.tx_wavelengths,
+            "wavelength_m": RADAR.wavelength_m,
+            "slope_hz_per_s": RADAR.chirp.slope_hz_per_s,
+            "sample_rate_hz": RADAR.chirp.sample_rate_hz,
+        }.items():
+            for stored in (data[name], keys[name], matlab[name].squeeze()):
+                np.testing.assert_array_equal(stored, expected)
+
+
+def test_an_images_memory_does_not_grow_with_the_file(cli, tmp_path):
+    peaks = []
+    for repeats in (1, 1, 12):
+        record(tmp_path / f"long-{len(peaks)}", RADAR, DATA * repeats)
+        tracemalloc.start()
+        cli("convert", f"long-{len(peaks)}", "--stage", "image", "-o", "a.npy", "--overwrite")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    image = np.load("a.npy", mmap_mode="r")
+    assert len(image) == 36
+    assert peaks[2] < peaks[1] + 2 * image[0].nbytes
