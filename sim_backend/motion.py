@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmwave.errors import ConfigError
 from sim_backend import portable
 from sim_backend.bodies import Part, Shape, shape_of
 from sim_backend.portable import Floats
 from sim_backend.scene import Body, Scene, Target
 
+_MOST_SCATTERERS = 20_000
 _NEAREST_M = 1e-3
 """A scatterer that passes through the radar is taken to be this far away."""
 
@@ -65,8 +67,15 @@ class Motion:
         placed = [target for target in scene.targets if target.range_m is None]
         self.things: list[Target | Body] = [*placed, *scene.bodies]
         point = Shape([Part((0, 0, 0), 1.0)], 0.0, 0.0, 0.0)
-        self.shapes = [point] * len(placed) + [shape_of(b, n) for n, b in enumerate(scene.bodies)]
-        parts = [part for shape in self.shapes for part in shape.parts]
+        self.shapes, parts = [point] * len(placed), point.parts * len(placed)
+        for number, body in enumerate(scene.bodies):
+            self.shapes.append(shape_of(body, number))
+            parts += self.shapes[-1].parts
+            if len(parts) > _MOST_SCATTERERS:
+                raise ConfigError(
+                    f"With bodies[{number}] the scene has {len(parts):,} scatterers, but the limit "
+                    f"is {_MOST_SCATTERERS:,}. Shorten its rows, or raise their spacing_m."
+                )
         self.owner = np.repeat(np.arange(len(self.shapes)), [len(s.parts) for s in self.shapes])
         self.share = np.sqrt([part.power for part in parts])
         self._part_m, self._facing, self._cos_m, self._sin_m = (

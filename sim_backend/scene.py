@@ -227,16 +227,27 @@ class Scene(Table):
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> "Scene":
-        """Build a scene from the keys of scene.toml."""
+        """Build a scene from the keys of scene.toml.
+
+        Args:
+            tables: The keys, with a list of dictionaries for each kind of [[table]].
+        """
         return validate(cls, tables)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Scene":
-        """Load a scene.toml, or a ready scene by name, such as "one-car"."""
+        """Load a scene.
+
+        Args:
+            path: A scene.toml, or the name of a ready scene: "one-car", "road", "room" or
+                "interference". A file of that name comes first.
+        """
         path = _locate(path)
         tables = read_toml(path)
         if not tables:
-            raise ConfigError(f"{path} is empty. Add [[targets]], or targets = [] for noise alone.")
+            raise ConfigError(
+                f"{path} is empty. Add [[targets]] or [[bodies]], or targets = [] for noise alone."
+            )
         try:
             return cls.from_dict(tables)
         except ConfigError as error:

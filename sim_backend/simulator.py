@@ -46,6 +46,15 @@ class Simulator:
                 MmwaveWarning,
                 stacklevel=2,
             )
+        if self._motion.things:
+            range_m = self._motion.sight(0.0).range_m
+            if not ((range_m > 0) & (range_m < reach_m)).any():
+                warnings.warn(
+                    "Nothing that the scene places by x_m and y_m starts ahead of this radar and "
+                    f"within its {reach_m:.4g} m. Check that y_m is positive, and small enough.",
+                    MmwaveWarning,
+                    stacklevel=2,
+                )
 
     def frame(self, index: int) -> Frame:
         """Make one frame.

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -36,12 +37,33 @@ RADARS = {
     "4-lane-2-rx": {"board": "awr2243boost", "mimo": {"scheme": "hadamard", "rx": [0, 2]}},
     "cascade": {"board": "cascade", "chirps": 24, "mimo": {"scheme": "tdm"}},
 }
+LIFELIKE = {
+    "seed": 3,
+    "platform": {"vx_m_s": 0.5, "vy_m_s": 9, "turn_deg_s": 6},
+    "targets": [
+        *TARGETS,
+        {"x_m": 2, "y_m": 14, "z_m": 1, "vz_m_s": -2, "rcs_dbsm": 0, "swerling": 1},
+    ],
+    "bodies": [
+        {"kind": "car", "x_m": -3, "y_m": 12, "vy_m_s": 12, "turn_deg_s": -10},
+        {"kind": "cyclist", "x_m": 3, "y_m": 9, "vy_m_s": 4, "swerling": 1},
+        {"kind": "walker", "x_m": 1, "y_m": 7, "vx_m_s": -1.3},
+        {"kind": "bush", "x_m": 6, "y_m": 15},
+        {"kind": "guard-rail", "x_m": 4, "y_m": 0, "length_m": 30, "heading_deg": 3},
+    ],
+    "interferers": [{"inr_db": 30, "azimuth_deg": 20}],
+    "hardware": FAULTY["hardware"]
+    | {"rx_noise_correlation": 0.5, "tx_noise_share": 0.65, "if_filter": True}
+    | {"azimuth_beamwidth_deg": 70, "elevation_beamwidth_deg": 30},
+}
 DIGESTS = {
     "ddma": "8c3d1a5a143c75c9",
     "tdm-inverted-rx": "03b9c3589f4af57b",
     "real-6-bands": "aacf131ef7468498",
     "4-lane-2-rx": "dde7fba7c0be6f29",
     "cascade": "911fe069f902d678",
+    "lifelike-ddma": "dd58e96bf2788d18",
+    "lifelike-real-6-bands": "0b8090c520b25e9d",
 }
 
 
@@ -57,7 +79,7 @@ def model(radar, targets, time_s):
     """The signal equation of docs/concepts.md, in float64."""
     chirp = radar.chirp
     q = np.arange(radar.chirps)
-    t_chirp = time_s + (q - q.mean())[:, None] * chirp.period_s
+    t_chirp = time_s + (radar.chirp_times_s - radar.chirp_times_s.mean())[:, None]
     t_fast = (np.arange(chirp.samples) - chirp.samples / 2) / chirp.sample_rate_hz
     weights = radar.code.weights[:, q % radar.code.period]
     x, z = np.moveaxis(radar.tx_wavelengths[:, None] + radar.rx_wavelengths, -1, 0)
@@ -75,9 +97,11 @@ def model(radar, targets, time_s):
 
 
 def digests():
+    cases = {name: (keys, FAULTY) for name, keys in RADARS.items()}
+    cases |= {f"lifelike-{name}": (RADARS[name], LIFELIKE) for name in ("ddma", "real-6-bands")}
     return {
-        name: hashlib.sha256(simulate(make_radar(**keys), 3, **FAULTY).words).hexdigest()[:16]
-        for name, keys in RADARS.items()
+        name: hashlib.sha256(simulate(make_radar(**keys), 3, **scene).words).hexdigest()[:16]
+        for name, (keys, scene) in cases.items()
     }
 
 
@@ -95,6 +119,20 @@ def test_later_subframes_see_the_targets_at_their_own_time():
     middle_s = 0.1 + 30e-3 + 32 * 63e-6 - 64 * 50e-6
     assert second.time_s == pytest.approx(middle_s)
     assert np.abs(second.cube - model(second.radar, TARGETS, middle_s)).max() < 0.75
+
+
+def test_uneven_chirps_see_the_targets_at_their_own_times():
+    radar = replace(make_radar(chirps=48, mimo={"scheme": "tdm"}), extra_idle_s=(0, 0, 90e-6))
+    slow = [TARGETS[1] | {"velocity_m_s": 2.1, "snr_db": 40}]
+    error = simulate(radar, noise=False, targets=slow).cube - model(radar, slow, 0)
+    # The beat frequency follows the mean spacing, which is a quarter of a per cent here.
+    assert np.abs(error).max() < 0.003 * 1414 + 0.75
+
+
+def test_the_bytes_do_not_depend_on_the_size_of_a_block(monkeypatch):
+    whole = simulate(make_radar(), **LIFELIKE).words
+    monkeypatch.setattr("sim_backend.simulator._BLOCK_WORDS", 7000)
+    assert np.array_equal(simulate(make_radar(), **LIFELIKE).words, whole)
 
 
 def test_digests_are_fixed():
@@ -238,3 +276,15 @@ def test_a_scene_file_of_the_wrong_shape_is_explained(tmp_path, text, message):
     (tmp_path / "scene.toml").write_text(text)
     with pytest.raises(ConfigError, match=message):
         Scene.load(tmp_path / "scene.toml")
+
+
+def test_switching_the_compiler_off_is_named():
+    command = [sys.executable, "-m", "mmwave_cli", "simulate", "--radar", "awr1843-tdm"]
+    result = subprocess.run(
+        [*command, "--scene", "one-car", "-o", "never-written"],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 1
+    assert result.stderr.startswith("Error: NUMBA_DISABLE_JIT is set")

@@ -12,7 +12,12 @@ from mmwave_cli.options import BoardOption, FirmwareOption, OverwriteOption, Rad
 
 def run(
     radar: RadarOption,
-    scene: Annotated[Path, typer.Option("--scene", help="A scene.toml.")],
+    scene: Annotated[
+        Path,
+        typer.Option(
+            "--scene", help="A scene.toml, or a ready scene: one-car, road, room, interference."
+        ),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The recording's folder.")],
     frames: Annotated[int, typer.Option("--frames", min=1, help="How many frames.")] = 10,
     board: BoardOption = None,
@@ -23,7 +28,7 @@ def run(
 
     \b
     Example:
-      mmwave simulate --radar awr1843-ddma --scene scene.toml --frames 20 -o run-01
+      mmwave simulate --radar awr1843-ddma --scene road --frames 20 -o run-01
     """
     from mmwave import Radar, RecordingError
     from mmwave.recording import RecordingWriter
@@ -52,6 +57,7 @@ def run(
             f"{clipped:,} ADC values clipped, which makes false targets. Weaken the strongest "
             "target, or lower noise_rms_lsb in the scene's [hardware] table."
         )
-    targets = len(simulator.scene.targets)
-    counts = f"{frames} frame{'s' * (frames > 1)} of {targets} target{'s' * (targets != 1)}"
-    console.say(f"Wrote {counts} to {output}")
+    targets, bodies = len(simulator.scene.targets), len(simulator.scene.bodies)
+    counts = [f"{targets} target{'s' * (targets != 1)}"] if targets or not bodies else []
+    counts += [f"{bodies} {'body' if bodies == 1 else 'bodies'}"] if bodies else []
+    console.say(f"Wrote {frames} frame{'s' * (frames > 1)} of {' and '.join(counts)} to {output}")
