@@ -1,7 +1,7 @@
 """The README and the manual must work as typed.
 
-A page runs from top to bottom in a folder that holds radar.toml, scene.toml and their recording,
-run-01. `python` and `console` blocks are run. A `toml` block whose first line is a comment with a
+A page runs from top to bottom in an empty folder.
+`python` and `console` blocks are run. A `toml` block whose first line is a comment with a
 file's name is written to that file. `sh` blocks need hardware, a network or the reader's own files,
 so only their `mmwave` commands and flags are checked.
 """
@@ -9,7 +9,6 @@ so only their `mmwave` commands and flags are checked.
 import ast
 import re
 import shlex
-import shutil
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -17,15 +16,10 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from firmware_configs import preset_paths
-from mmwave import Radar
-from mmwave.recording import RecordingWriter
 from mmwave_cli.main import COMMANDS, build_app
-from sim_backend import Scene, Simulator
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SCENE = "[[targets]]\nrange_m = 20\nvelocity_m_s = -12\nazimuth_deg = 10\nsnr_db = -10\n"
 PARSERS = get_command(build_app()).commands
 
 
@@ -45,21 +39,9 @@ def assert_flags_exist(line):
         assert set(re.findall(r"(?<=\s)--?[a-z][\w-]*", rest)) <= known | {"--help"}, line
 
 
-@pytest.fixture(scope="module")
-def start(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("start")
-    shutil.copy(preset_paths()["awr1843-ddma"], folder / "radar.toml")
-    (folder / "scene.toml").write_text(SCENE)
-    simulator = Simulator(Radar.load(folder / "radar.toml"), Scene.load(folder / "scene.toml"))
-    with RecordingWriter(folder / "run-01", simulator.radar) as writer:
-        for frame in simulator.frames(5):
-            writer.append(frame.words.data)
-    return folder
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_works_as_typed(page, start, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(start, tmp_path / "work"))
+def test_a_page_works_as_typed(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for language, text in blocks(page):
         assert language in {"python", "console", "toml", "sh", "text", "json", "bat"}, text

@@ -1,8 +1,9 @@
 """Any input of a command as frames of points: ADC samples through the chain, or a point stream."""
 
+import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from mmwave import Frame, StoredFrames, open_frames
@@ -10,10 +11,12 @@ from mmwave.data.frames import FrameRange
 from mmwave.data.point_frames import PointFrame, PointSource
 from mmwave.recording import check_clipping
 from mmwave.recording.checks.samples import examine_frames
+from mmwave.recording.formats.point_stream import PointStream, is_point_stream
 from mmwave_cli import console
 from mmwave_cli.compiling import compile_chain, usable_cores
 from mmwave_cli.options import frame_numbers
 from mmwave_cli.settings import Choices
+from mmwave_cli.streams.inspection import open_stream, stream_rows
 from mmwave_cli.summary import radar_rows
 
 _THREAD_FRAME_BYTES = 2**28
@@ -129,6 +132,31 @@ class CaptureInput(Input):
         self.source.close()
 
 
+class StreamInput(Input):
+    """The points that a demo sent in frames `numbers` of a stream, within the range limits."""
+
+    def __init__(self, path: Path, stream: PointStream, numbers: range, choices: Choices) -> None:
+        super().__init__(path)
+        self.radar, self.notes, self.count = stream.radar, stream.notes, len(numbers)
+        self.stream, self.numbers, self.period_assumed = stream, numbers, stream.period_assumed
+        self._least_m, self._most_m = choices.min_range_m, choices.max_range_m
+
+    def __iter__(self) -> Iterator[PointFrame]:
+        for frame in map(self.stream.__getitem__, self.numbers):
+            range_m = frame.points["range_m"]
+            outside = (range_m < self._least_m) | (range_m > self._most_m)
+            yield frame._replace(points=frame.points[~outside]) if outside.any() else frame
+
+    def introduce(self) -> None:
+        # The radar's own notes are about its samples, which a stream does not hold.
+        self._say(stream_rows(self.stream), *self.notes)
+        for text in self.stream.warnings:
+            self._warn(text)
+
+    def close(self) -> None:
+        self.stream.close()
+
+
 def open_point_source(
     path: Path,
     radar: str | None,
@@ -142,6 +170,13 @@ def open_point_source(
     threads: int | None = None,
 ) -> Input:
     """Open a capture or a point stream by a command's flags. It prints nothing yet."""
+    if is_point_stream(path):
+        # The demo has done the processing, so a setting of ours must not be passed over silently.
+        gated = replace(choices, min_range_m=0.0, max_range_m=math.inf)
+        given = {key.name: getattr(gated, key.name) != key.default for key in fields(gated)}
+        stream = open_stream(path, radar, board, skip_bytes=skip_bytes, axes=axes, **given)
+        numbers = frame_numbers(len(stream), first_frame, frames, path)
+        return StreamInput(path, stream, numbers, choices)
     source = open_frames(path, radar, board=board, skip_bytes=skip_bytes, axes=axes)
     numbers = frame_numbers(len(source), first_frame, frames, path)
     return CaptureInput(path, source, numbers, choices, threads)
