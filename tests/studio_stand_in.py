@@ -141,6 +141,12 @@ class Chip:
         need(self.phases_on, "phases are ignored without SetMiscConfig")
         self.phases |= dict.fromkeys(self._slots(*values[:2]), whole(values[2:], 0, 63))
 
+    def BpmConfig(self, *values):
+        self._enter("phase", values, 2 + 2 * self._tx_count)
+        bits = whole(values[2:], 0, 1)
+        need(bits[::2] == bits[1::2], "a TX changes its phase between idle time and ramp")
+        self.phases |= dict.fromkeys(self._slots(*values[:2]), [32 * bit for bit in bits[1::2]])
+
     def FrameConfig(self, *values):
         self._enter("frame", values, 8 if self.version == "2.1" else 7)
         need(not any(values[5:-1]), "delay and dummy chirps are not modelled")
@@ -235,6 +241,9 @@ class Studio:
             "RfEnable": ("rf", 0),
         }
         for chip in chips:
+            if name == "DownloadBssFwOvSPI":
+                image = "xwr12xx" if chip.version == "2.1" else "xwr22xx"
+                need(image in values[-1], "the firmware is not the one that these calls go with")
             if self.cascade and name in start_up:
                 need(len(values) == start_up[name][1], f"wrong arguments for {name}")
                 need(chip.role == 1 or self.chips[0].stages, "the master does not clock it yet")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from firmware_configs import read_data
+from firmware_configs import read_data, read_entry
 from mmwave.errors import ConfigError
 from mmwave.waveform.boards import Board, Chip
 from mmwave.waveform.codes import MAX_PERIOD
@@ -12,6 +12,7 @@ from mmwave.waveform.radar import Radar
 
 
 def required_board(radar: Radar) -> Board:
+    """The radar's board. A radar without one is refused."""
     if radar.board is None:
         raise ConfigError(
             "A config is made for one board, but none is named. "
@@ -42,14 +43,19 @@ def phases_vary(radar: Radar) -> bool:
 
 def needs_ldo_bypass(radar: Radar) -> bool:
     """Whether a chip that needs the bypass for it has three TX on at once."""
+    needed = required_board(radar).chip.limits.get("three_tx_need_ldo_bypass", False)
+    return needed and most_tx_at_once(radar) > 2
+
+
+def most_tx_at_once(radar: Radar) -> int:
+    """The most TX of one chip that are on together."""
     chip = required_board(radar).chip
     on_by_chip = (
         np.bincount(np.array(part.tx) // chip.tx, column > 0)
         for part in radar.subframes
         for column in np.transpose(part.code.gains)
     )
-    needed = chip_limits(chip).get("three_tx_need_ldo_bypass", False)
-    return needed and any(counts.max() > 2 for counts in on_by_chip)
+    return int(max(counts.max() for counts in on_by_chip))
 
 
 def bypasses_ldo(radar: Radar) -> bool:
@@ -62,17 +68,11 @@ def bypasses_ldo(radar: Radar) -> bool:
     return safe and (board.chips > 1 or needs_ldo_bypass(radar))
 
 
-def demo_chirp_bytes(radar: Radar, samples: int) -> float:
-    """What a chirp of this many samples takes of a TI demo's memory; 0 under other firmware."""
-    dialect = dialect_of(radar, required_board(radar))
-    share: float = dialect.get("cube_compression", 1) if "detection" in dialect else 0
-    return 4 * demo_bins(radar, samples) * len(radar.rx) * share
+def firmware_of(radar: Radar) -> str:
+    """The radar's firmware, or else its board's default."""
+    return radar.firmware or required_board(radar).default_firmware
 
 
-def demo_bins(radar: Radar, samples: int) -> int:
-    return (1 << (samples - 1).bit_length()) // (1 if radar.adc.is_complex else 2)
-
-
-def dialect_of(radar: Radar, board: Board) -> dict[str, Any]:
-    dialect: dict[str, Any] = read_data("firmware")[radar.firmware or board.default_firmware]
-    return dialect
+def dialect_of(radar: Radar) -> dict[str, Any]:
+    """The table of firmware.toml for the radar's firmware."""
+    return read_entry("firmware", firmware_of(radar))

@@ -5,19 +5,20 @@ import math
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import mode
 from typing import Any
 
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.firmware import ddm_demo
-from mmwave.firmware.chip_needs import chip_limits, required_board
+from mmwave.firmware.chip_needs import firmware_of, needs_ldo_bypass, required_board
+from mmwave.firmware.demos.images import assumed_image
 from mmwave.firmware.design_search import Wishes, search
 from mmwave.firmware.program import studio_values
 from mmwave.firmware.routes import plan
 from mmwave.waveform.beamspace.patterns import sector_sin
-from mmwave.waveform.boards import Board, find_board, find_firmware
+from mmwave.waveform.boards import Board, build_adc, find_board, find_firmware, firmware_names
 from mmwave.waveform.radar import Radar
 
 _WORDS = {
@@ -28,11 +29,19 @@ _WORDS = {
     "frame_rate_hz": "{:g} frames a second",
 }
 _CODE_RULES = ("route", "antennas", "three-tx", "tx-at-once", "phase-shifter")
+_TRIAL_LOOPS = 16
+"""The code periods in the frame on which a code is tried: a count that every demo takes."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """`toml` is the text of a radar.toml that loads to `radar`. `notes` explain the choices."""
+    """What `design_radar` found.
+
+    Attributes:
+        radar: The radar, with the chip's rounding applied.
+        toml: The text of a radar.toml that loads to it.
+        notes: Sentences on any choice that differs from what was asked for.
+    """
 
     radar: Radar
     toml: str
@@ -47,21 +56,33 @@ def design_radar(
     scheme: str | None = None,
     tx: Sequence[int] | None = None,
     sector_deg: Sequence[float] | None = None,
+    experimental: bool = False,
 ) -> Design:
-    """A radar that meets the wishes and every limit, or a `ConfigError` that names the conflict.
+    """Find a radar that meets the wishes and that its firmware starts.
 
-    Without `scheme`, it is the first that the firmware plays well: TB-DDMA if there is a sector,
-    DDMA with exact phase codes, the DDM demo's DDMA, TDM.
+    Args:
+        board: A board's name, such as "awr1843boost".
+        wishes: The range, speed, resolutions and frame rate that are wanted.
+        firmware: A firmware's name. The default is the board's.
+        scheme: A scheme's name. The default is the first that the firmware plays well: TB-DDMA if
+            there is a sector, DDMA with exact phase codes, the DDM demo's DDMA, TDM.
+        tx: The TX to use. The default is all that can be on together.
+        sector_deg: The left and right azimuth at which TB-DDMA aims its power.
+        experimental: Whether to allow the routes that are offered only on request, and to prefer a
+            better scheme on an experimental route to a worse one on a proven route.
+
+    Raises:
+        ConfigError: If there is none. It names the wishes that conflict, and values that would do.
     """
     known = find_board(board)
     firmware = find_firmware(firmware) if firmware else known.default_firmware
     if sector_deg is not None:
         sector_sin(sector_deg)
     top = {"board": known.name, "firmware": firmware}
-    mimo, template = _choose_code(top, list(_codes(known, scheme, tx, sector_deg)))
-    radar = search(template, wishes)
+    mimo, template = _choose_code(top, list(_codes(known, scheme, tx, sector_deg)), experimental)
+    radar = search(template, wishes, experimental)
     if radar is None:
-        raise ConfigError(_explain_conflict(template, mimo["scheme"], wishes))
+        raise ConfigError(_explain_conflict(template, mimo["scheme"], wishes, experimental))
     notes = []
     if sector_deg is not None and "sector_deg" not in mimo:
         notes.append(
@@ -100,9 +121,11 @@ def _codes(
                 yield table | {"tx": numbers[:1]} if name == "single" and not tx else table
 
 
-def _choose_code(top: dict[str, str], tables: list[dict[str, Any]]) -> tuple[dict[str, Any], Radar]:
+def _choose_code(
+    top: dict[str, str], tables: list[dict[str, Any]], experimental: bool
+) -> tuple[dict[str, Any], Radar]:
     """The first code that draws no warning, or else the first that can be played at all."""
-    start_ghz = chip_limits(find_board(top["board"]).chip)["bands_ghz"][0][0]
+    start_ghz = find_board(top["board"]).chip.limits["bands_ghz"][0][0]
     chirp = {"start_frequency_ghz": start_ghz, "slope_mhz_per_us": 10, "idle_us": 10}
     chirp |= {"adc_start_us": 5, "ramp_end_us": 40, "samples": 64, "sample_rate_ksps": 4000}
     trial = top | {"chirp": chirp, "frame": {"chirps": 512, "period_ms": 1000}}
@@ -115,8 +138,22 @@ def _choose_code(top: dict[str, str], tables: list[dict[str, Any]]) -> tuple[dic
             except ConfigError as error:
                 refusal = refusal or str(error)
                 continue
-        radar = replace(radar, chirps=4 * radar.code.period)
-        faults = [f for f in plan(radar)[1] if f.rule in _CODE_RULES and f.level != "ok"]
+        radar = replace(radar, chirps=_TRIAL_LOOPS * radar.code.period)
+        # The warning that a route is experimental is no fault once that was asked for; nor is the
+        # caution about three TX on a chip that needs no LDO bypass for them.
+        accepted = ["route"] * experimental + ["three-tx"] * (not needs_ldo_bypass(radar))
+        faults = [
+            found
+            for found in plan(radar, experimental)[1]
+            if found.rule in _CODE_RULES
+            and (found.level == "error" or (found.level != "ok" and found.rule not in accepted))
+        ]
+        if not any(fault.level == "error" for fault in faults) and not search(
+            radar, Wishes(), experimental
+        ):
+            where = f"{top['firmware']} starts with no frame of a code that repeats every"
+            refusal = refusal or f"{where} {radar.code.period} chirps. Choose another scheme."
+            continue
         if errors := [fault.message for fault in faults if fault.level == "error"]:
             refusal = refusal or errors[0]
         elif faults or caught:
@@ -155,19 +192,23 @@ def _literal(value: object) -> str:
     return re.sub(r"\.0\b", "", json.dumps(value)) if not isinstance(value, str) else f'"{value}"'
 
 
-def _explain_conflict(template: Radar, scheme: str, wishes: Wishes) -> str:
+def _explain_conflict(template: Radar, scheme: str, wishes: Wishes, experimental: bool) -> str:
     """Name a smallest set of wishes that cannot hold together, and how far each must give."""
+
+    def can_have(wanted: dict[str, float]) -> bool:
+        return search(template, Wishes(**wanted), experimental) is not None
+
     given = wishes.given()
     conflict = dict(given)
     for name in given:
         rest = {key: value for key, value in conflict.items() if key != name}
-        if rest and search(template, Wishes(**rest)) is None:
+        if rest and not can_have(rest):
             conflict = rest
     where = f"{required_board(template).name} with {scheme} on {template.firmware}"
     together = " together" if len(conflict) > 1 else ""
     lines = [f"No design for {where} gives {_listed(conflict)}{together}."]
-    ending = _offers(template, conflict, conflict)
-    solving = ending if conflict == given else _offers(template, given, conflict)
+    ending = _offers(can_have, conflict, conflict)
+    solving = ending if conflict == given else _offers(can_have, given, conflict)
     if ending and ending != solving:
         lines += ["With no other wishes, you could have instead:", *ending]
     if solving:
@@ -179,17 +220,36 @@ def _explain_conflict(template: Radar, scheme: str, wishes: Wishes) -> str:
             f"This scheme measures {template.code.folds}/{template.code.period} of the velocity "
             "span. DDMA measures all of it, on a chip and a firmware that have per-chirp phases."
         )
+    if assumed_image(required_board(template), firmware_of(template)):
+        lines += _without_demo(template, wishes)
     return "\n".join(lines)
 
 
-def _offers(template: Radar, held: dict[str, float], conflict: dict[str, float]) -> list[str]:
+def _without_demo(template: Radar, wishes: Wishes) -> list[str]:
+    """A line that names the firmware, other than TI's demos, on which the wishes can be met."""
+    board, able = required_board(template), []
+    for firmware in firmware_names():
+        other = replace(template, firmware=firmware, adc=build_adc(board, firmware))
+        if assumed_image(board, firmware) or plan(other, True)[0] is None:
+            continue
+        if search(other, wishes, experimental=True):
+            able.append(firmware + ("" if plan(other)[0] else " (only with --experimental)"))
+    advice = (
+        f"The demo's own processing limits the frame. These meet every wish: {', '.join(able)}."
+    )
+    return [advice] if able else []
+
+
+def _offers(
+    can_have: Callable[[dict[str, float]], bool], held: dict[str, float], conflict: dict[str, float]
+) -> list[str]:
     """For each conflicting wish, the nearest 3-digit value that works while the others are held."""
     offers: list[str] = []
     for name, wanted in conflict.items():
         failing, trial = wanted, 1e3 if "resolution" in name else 1e-3
         working = None
         while trial not in (failing, working):
-            if search(template, Wishes(**held | {name: trial})):
+            if can_have(held | {name: trial}):
                 working = trial
             elif working is None:
                 break

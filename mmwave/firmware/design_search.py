@@ -3,16 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from itertools import chain
 
 from mmwave.errors import ConfigError
-from mmwave.firmware.chip_needs import (
-    chip_limits,
-    demo_chirp_bytes,
-    loop_slots,
-    phases_vary,
-    required_board,
-)
+from mmwave.firmware.chip_needs import firmware_of, loop_slots, phases_vary, required_board
+from mmwave.firmware.demos.images import assumed_image
+from mmwave.firmware.demos.sizes import DemoSizes
 from mmwave.firmware.routes import plan
 from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S, Chirp
 from mmwave.waveform.radar import MAX_CHIRPS, MAX_FRAME_BYTES, Radar
@@ -31,16 +28,22 @@ _LOOPS = sorted(
     {8, 12} | {size << shift for size in (4, 5, 6, 7) for shift in range(2, 11)},
     key=lambda loops: (abs(math.log2(loops / 32)), loops),
 )
-"""Code periods in a frame, nearest 32 first. Each has a fast FFT, and suits every demo."""
-_CUBE_SHARE = 0.8
-"""Of a demo's memory. The rest is for its detections."""
+"""Code periods in a frame, nearest 32 first. Each has a fast FFT."""
 _ROUNDING = 1.002
 """Room for the chip's steps."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wishes:
-    """The least that a radar must do. None is no wish. Speeds count both ways."""
+    """The least that a radar must do. None is no wish.
+
+    Attributes:
+        range_m: The furthest target, which must lie within 90 % of the range axis.
+        resolution_m: The coarsest range resolution.
+        speed_m_s: The fastest radial speed, coming or going, that is measured without ambiguity.
+        velocity_resolution_m_s: The coarsest velocity resolution.
+        frame_rate_hz: The fewest frames a second.
+    """
 
     range_m: float | None = None
     resolution_m: float | None = None
@@ -56,10 +59,12 @@ class Wishes:
                 )
 
     def given(self) -> dict[str, float]:
+        """The wishes that are not None, by name."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
     def met_by(self, radar: Radar) -> bool:
+        """Whether `radar` meets every wish."""
         return (
             USABLE_RANGE * radar.max_range_m >= (self.range_m or 0)
             and radar.range_resolution_m <= (self.resolution_m or math.inf)
@@ -84,10 +89,10 @@ class _Sweep:
         return idle_s + _ADC_START_S + _RAMP_TAIL_S
 
 
-def search(template: Radar, wishes: Wishes) -> Radar | None:
-    """A playable radar that meets the wishes, with the board, firmware and code of `template`."""
-    for radar in _Search(template, wishes).candidates():
-        if wishes.met_by(radar) and all(found.level != "error" for found in plan(radar)[1]):
+def search(template: Radar, wishes: Wishes, experimental: bool = False) -> Radar | None:
+    """A radar that starts and meets the wishes, with the board, firmware and code of `template`."""
+    for radar in filter(wishes.met_by, _Search(template, wishes).candidates()):
+        if all(found.level != "error" for found in plan(radar, experimental)[1]):
             return radar
     return None
 
@@ -98,14 +103,19 @@ class _Search:
     def __init__(self, template: Radar, wishes: Wishes) -> None:
         self.template, self.wishes = template, wishes
         self.board = required_board(template)
-        self.limits = limits = chip_limits(self.board.chip)
+        self.limits = limits = self.board.chip.limits
         self.samples_per_bin = 1 if template.adc.is_complex else 2
         kind = "complex" if template.adc.is_complex else "real"
         self.if_rate_hz = limits["if_bandwidth_mhz"] * 1e6 * self.samples_per_bin
         self.top_rate_hz = min(limits[f"max_{kind}_ksps"] * 1e3, self.if_rate_hz / USABLE_RANGE)
         self.least_rate_hz = limits["min_sample_rate_ksps"] * 1e3
         period = template.code.period
-        self.playable_counts = [n * period for n in _LOOPS if loop_slots(n * period, period)]
+        counts = [n * period for n in _LOOPS if loop_slots(n * period, period)]
+        image = assumed_image(self.board, firmware_of(template))
+        demo = DemoSizes(template, image) if image else None
+        self.counts_that_start = cache(
+            lambda samples: [n for n in counts if demo is None or demo.fits(samples, n)]
+        )
         self.least_period_us = limits["min_chirp_period_us"]
         if phases_vary(template):
             self.least_period_us = limits.get("min_phased_chirp_period_us", self.least_period_us)
@@ -161,9 +171,7 @@ class _Search:
         if self.board.chips == 1:
             most_bytes = self.limits["safe_card_mbit_s"] * 1e6 / 8 * frame_period_s
         most = min(most_bytes / self.chirp_bytes(sweep), MAX_CHIRPS)
-        if in_demo := demo_chirp_bytes(self.template, sweep.samples):
-            most = min(most, _CUBE_SHARE * self.limits["demo_memory_bytes"] / in_demo)
-        return [chirps for chirps in self.playable_counts if chirps <= most]
+        return [chirps for chirps in self.counts_that_start(sweep.samples) if chirps <= most]
 
     def chirp_period_s(self, sweep: _Sweep, chirps: int, frame_period_s: float) -> float | None:
         """The best period within every bound, if the bounds leave one."""

@@ -1,4 +1,4 @@
-"""From a `Radar` to the `Program` that plays it. The reverse of `playback`."""
+"""From a `Radar` to the `Program` that plays it. The reverse of `to_radar`."""
 
 import math
 from dataclasses import asdict

@@ -1,7 +1,7 @@
 """Whether a chip can play a radar: named rules that report their numbers, and a cure.
 
-The limits are data, in `firmware_configs/limits.toml`. What a firmware can be told is a separate
-matter, for `mmwave.firmware`.
+The limits are data, in `firmware_configs/limits.toml` and, for TI's demos, `images.toml`. Whether a
+firmware can be told the code is a separate matter, for `routes`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,15 +13,16 @@ import numpy as np
 from mmwave.errors import ConfigError
 from mmwave.firmware.chip_needs import (
     bypasses_ldo,
-    chip_limits,
-    demo_bins,
-    demo_chirp_bytes,
     dialect_of,
+    firmware_of,
     loop_slots,
+    most_tx_at_once,
     needs_ldo_bypass,
     phases_vary,
     required_board,
 )
+from mmwave.firmware.demos.images import Image, assumed_image
+from mmwave.firmware.demos.sizes import DemoSizes
 from mmwave.waveform.boards import Board, build_adc
 from mmwave.waveform.chirp import SPEED_OF_LIGHT_M_S
 from mmwave.waveform.codes import MAX_PERIOD
@@ -37,24 +38,36 @@ _BAND_SLACK_HZ = 1e3
 
 @dataclass(frozen=True)
 class RuleResult:
-    """What a rule found. The message gives the numbers, and the cure unless the level is "ok"."""
+    """What one rule found.
+
+    Attributes:
+        rule: Its name, such as "adc-window".
+        level: "ok", "warning" (it may not work) or "error" (it cannot start).
+        message: The numbers, and the cure unless the level is "ok".
+    """
 
     rule: str
     level: Level
     message: str
 
 
-def check_limits(radar: Radar) -> list[RuleResult]:
-    """A finding for each rule of the radar's chip. Only a chip that speaks mmWaveLink has any."""
+def check_limits(radar: Radar, image: Image | None = None) -> list[RuleResult]:
+    """A finding for each rule of the radar's chip, and of its demo if the firmware is one.
+
+    Only a chip that speaks mmWaveLink has rules. `image` replaces the board's usual demo.
+    """
     if radar.board is None or not radar.board.chip.rounds:
         return []
     rules = _Rules(radar.board)
     findings = [*rules.layout(radar), *rules.antennas(radar), *rules.frame(radar)]
-    groups = rules.sweep, rules.sampling, rules.timing, rules.levels, rules.code, rules.demo
+    image = image or assumed_image(radar.board, firmware_of(radar))
+    groups = rules.sweep, rules.sampling, rules.timing, rules.levels, rules.code
     for number, part in enumerate(radar.subframes):
+        of_part = [found for group in groups for found in group(part)]
+        if image:
+            of_part += _demo_findings(DemoSizes(radar, image, number), part)
         prefix = f"Sub-frame {number}: " if radar.later_subframes else ""
-        for group in groups:
-            findings += [replace(found, message=prefix + found.message) for found in group(part)]
+        findings += [replace(found, message=prefix + found.message) for found in of_part]
     return findings
 
 
@@ -65,15 +78,28 @@ def require_playable(radar: Radar) -> None:
 
 
 def raise_errors(findings: Iterable[RuleResult]) -> None:
+    """Raise a `ConfigError` that lists the errors among `findings`, if there are any."""
     if errors := [f"{f.rule}: {f.message}" for f in findings if f.level == "error"]:
         raise ConfigError("\n  ".join(["This radar cannot be played.", *errors]))
+
+
+def _demo_findings(sizes: DemoSizes, part: Radar) -> Iterator[RuleResult]:
+    checks = list(sizes.checks(part.samples, part.chirps))
+    cure = "" if all(check.met for check in checks) else sizes.cure()
+    for rule, met, found, sure in checks:
+        if met:
+            yield RuleResult(rule, "ok", found)
+        elif sure:
+            yield RuleResult(rule, "error", f"{found} {cure}")
+        else:
+            yield RuleResult(rule, "warning", f"{found} It may start all the same. {cure}")
 
 
 class _Rules:
     def __init__(self, board: Board) -> None:
         self.board = board
         self.chip = board.chip
-        self.limits = chip_limits(board.chip)
+        self.limits = board.chip.limits
 
     def judge(
         self, rule: str, met: bool, found: str, cure: str, level: Level = "error", key: str = ""
@@ -108,14 +134,16 @@ class _Rules:
             f"{'/'.join(map(str, counts))} of its {most_rx} RX.",
             "Correct tx and rx in [mimo].",
         )
+        at_once = most_tx_at_once(radar)
         if most := self.limits.get("max_tx_at_once"):
-            at_once = max(np.count_nonzero(p.code.gains, axis=0).max() for p in radar.subframes)
             yield self.judge(
                 "tx-at-once",
                 at_once <= most,
                 f"{at_once} TX are on at once; the chip takes {most}.",
                 f"List {most} of them as tx in [mimo], or use the scheme 'tdm'.",
             )
+        if at_once > 2 and "three_tx_caution" in self.limits:
+            yield RuleResult("three-tx", "warning", self.limits["three_tx_caution"])
         if needs_ldo_bypass(radar):
             known = bypasses_ldo(radar)
             yield self.judge(
@@ -274,17 +302,19 @@ class _Rules:
                     f"{name}_us is {value_us:g}; the limit is {most_us}. Bring it within that."
                 )
                 yield RuleResult("chirp-times", "error", message)
-        key, why = "min_chirp_period_us", ""
-        by_serial = dialect_of(radar, self.board)["kind"] == "serial"
+        key, why, caution = "min_chirp_period_us", "", limits.get("chirp_period_caution")
+        by_serial = dialect_of(radar)["kind"] == "serial"
         if "min_phased_chirp_period_us" in limits and not by_serial and phases_vary(radar):
-            key, why = "min_phased_chirp_period_us", " with per-chirp phases"
+            key, why, caution = "min_phased_chirp_period_us", " with per-chirp phases", None
+        cure = f"Raise idle_us to {limits[key] - chirp.ramp_end_s * 1e6:.2f}."
         yield self.judge(
             "chirp-period",
             chirp.period_s * 1e6 * _SLACK >= limits[key],
             f"Idle time and ramp take {chirp.period_s * 1e6:g} us; the least is "
             f"{limits[key]}{why}.",
-            f"Raise idle_us to {limits[key] - chirp.ramp_end_s * 1e6:.2f}.",
-            key=key,
+            f"{caution} {cure}" if caution else cure,
+            "warning" if caution else "error",
+            key,
         )
         yield self.judge(
             "idle-time",
@@ -340,32 +370,3 @@ class _Rules:
         if radar.code != radar.code.rounded().backed_off():
             message = "The code is not in 6-bit phases and whole dB. Load it with a board named."
             yield RuleResult("chip-steps", "error", message)
-
-    def demo(self, radar: Radar) -> Iterator[RuleResult]:
-        """TI's demos go on detecting while they stream, so a frame must suit their processing."""
-        dialect = dialect_of(radar, self.board)
-        if "detection" not in dialect or self.chip.name not in dialect["chips"]:
-            return
-        bins = demo_bins(radar, radar.samples)
-        cube = demo_chirp_bytes(radar, radar.samples) * radar.chirps
-        loops = radar.chirps // (loop_slots(radar.chirps, radar.code.period) or 1)
-        matrix = 2 * bins * (1 << (loops - 1).bit_length())
-        most = self.limits["demo_memory_bytes"]
-        yield self.judge(
-            "demo-memory",
-            cube + matrix <= most,
-            f"The demo's own cube takes {cube / 1024:,.0f} KiB, and its detections about "
-            f"{matrix / 1024:,.0f}, of {most // 1024:,} KiB.",
-            "Use fewer chirps or samples, or a firmware that does no processing.",
-            "error" if cube > most else "warning",
-            key="demo_memory_bytes",
-        )
-        if multiple := self.limits.get("demo_loop_multiple"):
-            step = multiple * radar.chirps // loops
-            yield self.judge(
-                "demo-loops",
-                loops % multiple == 0,
-                f"There are {loops} loops; the demo's Doppler FFT takes multiples of {multiple}.",
-                f"Make chirps a multiple of {step}.",
-                key="demo_loop_multiple",
-            )

@@ -2,9 +2,8 @@
 
 import warnings
 
-from firmware_configs import read_data
 from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.firmware.chip_needs import chip_limits, required_board
+from mmwave.firmware.chip_needs import dialect_of, required_board
 from mmwave.firmware.formats.cfg.writer import serial_commands
 from mmwave.firmware.formats.labels import label_lines
 from mmwave.firmware.formats.mmwavelink.c_writer import c_header
@@ -12,21 +11,30 @@ from mmwave.firmware.formats.mmwavelink.spi_writer import spi_text
 from mmwave.firmware.formats.studio.json_writer import mmwave_json
 from mmwave.firmware.formats.studio.lua_writer import lua_script
 from mmwave.firmware.limits import raise_errors
-from mmwave.firmware.routes import Route, firmware_of, plan
+from mmwave.firmware.routes import Route, firmware_advice, firmware_of, plan
 from mmwave.waveform.radar import Radar
 
 
 def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -> list[str]:
     """Every serial line for `radar.firmware`, from `sensorStop` to `sensorStart`.
 
-    `frames` = 0 runs until stopped. `experimental` allows the routes that are offered only on
-    request. A broken limit raises a `ConfigError`, and a doubtful one draws a `MmwaveWarning`.
+    The lines suit the demo image that is usual on the radar's board. A capture asks the board which
+    image it runs, and adapts them.
+
+    Args:
+        radar: It must name a board and a firmware that has a serial command line.
+        frames: How many frames to play, up to 65535. With 0 the radar runs until it is stopped.
+        experimental: Whether to allow the routes that are offered only on request.
+
+    Raises:
+        ConfigError: If the radar cannot start. A doubtful setting draws a `MmwaveWarning`.
     """
-    firmware = firmware_of(radar)
-    if _kind(firmware) not in ("serial", "read-only"):
+    if dialect_of(radar)["kind"] not in ("serial", "read-only"):
+        others = firmware_advice(radar, kinds=("serial", "spi"))
         raise ConfigError(
-            f"{firmware} takes no serial commands. Write its files with `mmwave config`, run them, "
-            "and record with `mmwave capture --no-radar`; or choose a serial firmware."
+            f"{firmware_of(radar)} takes no serial commands. Write its files with `mmwave config`, "
+            "start `mmwave capture --no-radar`, and run them once the card is armed."
+            + (f" Or have `mmwave capture` start the radar itself. {others}" if others else "")
         )
     return serial_commands(radar, checked_route(radar, frames, experimental), frames)
 
@@ -34,14 +42,23 @@ def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -
 def config_files(
     radar: Radar, *, frames: int = 0, experimental: bool = False, capture_file: str | None = None
 ) -> dict[str, str]:
-    """The text of each file that configures `radar.firmware`, by file name.
+    """The text of each file that configures `radar.firmware`.
 
-    That is radar.cfg for a serial firmware, radar.lua and radar.mmwave.json for Studio, and
-    radar_tables.h and radar.mmwave.json for mmWaveLink. With `capture_file`, a path on the computer
-    that runs Studio, the Lua script also records. The rest is as for `cli_commands`.
+    Args:
+        radar: It must name a board.
+        frames: How many frames to play, up to 65535. With 0 the radar runs until it is stopped.
+        experimental: Whether to allow the routes that are offered only on request.
+        capture_file: A path on the computer that runs Studio, to which the Lua script records.
+
+    Returns:
+        The texts by file name: radar.cfg for a serial firmware, radar.lua and radar.mmwave.json for
+        Studio, radar_tables.h and radar.mmwave.json for mmWaveLink, radar.spi.txt for SPI.
+
+    Raises:
+        ConfigError: If the radar cannot start. A doubtful setting draws a `MmwaveWarning`.
     """
     firmware, board = firmware_of(radar), required_board(radar)
-    kind = _kind(firmware)
+    kind = dialect_of(radar)["kind"]
     if capture_file is not None and (kind != "studio" or board.chips > 1):
         raise ConfigError(
             f"Only Studio with a DCA1000 records to a file of its own, not {firmware} on "
@@ -59,17 +76,13 @@ def config_files(
         return {"radar.spi.txt": spi_text(radar, route, frames, labelled)}
     files = {"radar.mmwave.json": mmwave_json(radar, route, frames, labelled)}
     if kind == "studio":
-        return {"radar.lua": lua_script(radar, route, frames, heading, capture_file)} | files
+        return {"radar.lua": lua_script(radar, route, frames, labelled, capture_file)} | files
     return {"radar_tables.h": c_header(radar, route, frames, heading)} | files
-
-
-def _kind(firmware: str) -> str:
-    return str(read_data("firmware")[firmware]["kind"])
 
 
 def checked_route(radar: Radar, frames: int, experimental: bool) -> Route:
     """The route that plays `radar`. A broken rule raises, and a doubtful one warns."""
-    most = chip_limits(required_board(radar).chip)["max_frames"]
+    most = required_board(radar).chip.limits["max_frames"]
     if not 0 <= frames <= most:
         raise ConfigError(
             f"{frames} frames are asked for, but the chip counts to {most}. "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
-from firmware_configs import read_data
+from firmware_configs import read_data, read_entry
 from mmwave.errors import ConfigError
 from mmwave.tables import suggest
 from mmwave.waveform.adc import Adc
@@ -45,7 +45,7 @@ class Chip:
     @property
     def limits(self) -> dict[str, Any]:
         """What the chip can play, by the keys of `firmware_configs/limits.toml`."""
-        return _limits(self.name)
+        return read_entry("limits", "all") | read_entry("limits", self.name)
 
     @property
     def frequency_step_hz(self) -> float:
@@ -89,7 +89,17 @@ class Chip:
 
 @dataclass(frozen=True)
 class Board:
-    """An antenna board with one or more chips. `unverified` says what no TI source confirms."""
+    """An antenna board with one or more chips.
+
+    Attributes:
+        name: Its key in `firmware_configs/boards.toml`.
+        chip: The kind of chip on it.
+        chips: How many there are: 1, or 4 on the cascade.
+        array: The positions of its antennas, in wavelengths.
+        default_firmware: The firmware of a radar that names none.
+        source: The TI document behind the positions.
+        unverified: A sentence on what no TI source confirms, or "".
+    """
 
     name: str
     chip: Chip
@@ -101,10 +111,12 @@ class Board:
 
 
 def board_names() -> list[str]:
+    """The name of every known board."""
     return list(read_data("boards"))
 
 
 def firmware_names() -> list[str]:
+    """The name of every known firmware."""
     return list(read_data("firmware"))
 
 
@@ -153,16 +165,10 @@ def build_adc(board: Board | None, firmware: str | None, **overrides: Any) -> Ad
         settings |= {"format": board.chip.adc_format, "lanes": board.chip.lanes}
         settings |= read_data("boards")[board.name].get("adc", {})
     if firmware:
-        settings |= read_data("firmware")[firmware].get("adc", {})
+        settings |= read_entry("firmware", firmware).get("adc", {})
     settings |= overrides
     settings.setdefault("interleaved", settings.get("lanes") == 4)
     return Adc(**settings)
-
-
-@cache
-def _limits(chip: str) -> dict[str, Any]:
-    own: dict[str, Any] = read_data("limits")[chip]
-    return (_limits(own["like"]) if "like" in own else read_data("limits")["all"]) | own
 
 
 def _nearest(value: float, step: float) -> float:

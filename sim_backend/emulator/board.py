@@ -86,8 +86,8 @@ class EmulatedBoard:
         if line.strip():
             self.lines.append(line)
         printed = firmware.execute(line)
-        if self.on_refusal and printed and printed[-1] not in ("Done", "Skipped"):
-            known = printed[-1] == "Error -1" or firmware.crashed
+        known = firmware.crashed or printed[-1:] == ["Error -1"]
+        if self.on_refusal and (known or printed[-1:] not in ([], ["Done"], ["Skipped"])):
             self.on_refusal(line, str(firmware.refusal) if known else "There is no such command.")
         self._print(printed, "" if firmware.crashed else PROMPT)
 

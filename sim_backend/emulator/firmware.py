@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
 
 from mmwave.errors import MmwaveError
 from mmwave.waveform.array import AntennaArray
 from mmwave.waveform.boards import Board
 from mmwave.waveform.radar import Radar
-from sim_backend.emulator.dialects import find_dialect
-from sim_backend.emulator.start_rules import Command, Refusal, check_frame, check_radio, frame_count
+from sim_backend.emulator.demos.dialects import find_dialect
+from sim_backend.emulator.demos.radio import Radio
+from sim_backend.emulator.demos.settings import Command, Hang, Refusal, Settings
+from sim_backend.emulator.demos.start_rules import check_demo
 
 MAX_TOKENS = 40
+MAX_PROFILES = 4
 
 _USAGE = "Error: Invalid usage of the CLI command"
 _FIXED_AFTER_START = ("channelCfg", "adcCfg", "lowPower")
-_QUERIES = ("version", "procChain", "queryDemoStatus")
+_QUERIES = ("version", "help", "procChain", "queryDemoStatus")
 _LIVE = ("cfar", "multiObj", "calibDc", "clutter", "aoaFov", "extended", "guiMon", "compRange")
 _MODES = {
     "chirpCfg": (1, 3),
@@ -27,13 +29,21 @@ _MODES = {
     "advChirpCfg": (4, 5),
     "LUTDataCfg": (4, 5),
 }
+_FLUSHED = (*_MODES, *_FIXED_AFTER_START, "dfeDataOutputMode", "bpmCfgAdvanced")
+_NEVER_STARTED, _STARTED, _STOPPED = 0, 2, 3
 
 
 class Firmware:
     """Takes lines, and calls `start(radar, frames)` with the radar that those lines describe.
 
     It knows only the hardware that it runs on: the `board`, and the `array` and `phase_sign` of
-    this unit. `refusal` keeps the reason for the last bare `Error -1`, which TI's does not tell.
+    this unit. `firmware` is a name from radar.toml, or that of one of `dialects.IMAGES`.
+
+    Attributes:
+        running: Whether frames are being played.
+        crashed: Whether it has stopped answering, which only `reset` ends.
+        radar: What it last started.
+        refusal: The reason for the last bare `Error -1` or silent hang, which TI's does not tell.
     """
 
     def __init__(
@@ -46,27 +56,35 @@ class Firmware:
         array: AntennaArray | None = None,
         phase_sign: int = -1,
     ) -> None:
-        self.dialect = find_dialect(board, firmware)
         self._board, self._array, self._phase_sign = board, array or board.array, phase_sign
         self._start, self._stop = start, stop
+        self.flash(firmware)
+
+    def flash(self, firmware: str) -> None:
+        """Replace the image, and reset."""
+        self.dialect = find_dialect(self._board, firmware)
         self.reset()
 
     def reset(self) -> None:
+        """Stop, and forget every setting."""
         self._stop()
+        self._radio = Radio(self._board, self._array, self._phase_sign)
         self.running = self.crashed = False
         self.radar: Radar | None = None
         self.refusal: str | None = None
-        self._commands: list[Command] = []
+        self.settings = Settings()
         self._since_start: list[Command] = []
         self._fixed: dict[str, tuple[float, ...]] = {}
 
     def execute(self, line: str) -> list[str]:
         """The lines that the firmware prints in answer."""
+        if self.crashed:
+            return []
         if line.startswith("%"):
             return ["Skipped"]
         if not (words := [word for word in line.split(" ") if word][:MAX_TOKENS]):
             return []
-        name, studio_cli = words[0], self.dialect.firmware == "studio-cli"
+        name, studio_cli = words[0], self.dialect.chain == "none"
         if name not in self.dialect.arguments:
             return ["Error -50" if studio_cli else f"'{name}' is not recognized as a CLI command"]
         command = Command(name, tuple(map(_number, words[1:])))
@@ -77,15 +95,27 @@ class Firmware:
         except Refusal as refusal:
             self.refusal = refusal.reason
             return [*refusal.printed, "Error -1"]
-        return printed if self.crashed else [*printed, "Done"]
+        except Hang as hang:
+            self.crashed, self.refusal = True, hang.reason
+            return list(hang.printed)
+        return [*printed, "Done"]
+
+    def _answer_query(self, name: str) -> list[str]:
+        version = self.dialect.version
+        if name == "version":
+            return [f"{label:24}: {value}" for label, value in version.items()]
+        if name == "help":
+            heading = "Help: This will display the usage of the CLI commands"
+            return [heading, *(f"{each}: No help available" for each in self.dialect.arguments)]
+        if name == "procChain":
+            return [f"ProcChain: {version['ProcChain']}"]
+        state = _STARTED if self.running else _STOPPED if self.radar else _NEVER_STARTED
+        return [f"Sensor State: {state}"]
 
     def _run(self, command: Command) -> list[str]:
-        name, version = command.name, self.dialect.version
+        name = command.name
         if name in _QUERIES:
-            return {
-                "version": [f"{label:24}: {value}" for label, value in version.items()],
-                "procChain": [f"ProcChain: {version.get('ProcChain')}"],
-            }.get(name, [f"Sensor State: {2 if self.running else 3 if self.radar else 0}"])
+            return self._answer_query(name)
         if name == "sensorStart":
             return self._sensor_start(command.values)
         if name == "sensorStop":
@@ -98,9 +128,9 @@ class Firmware:
             return ["Ignored: This command is not allowed after sensor has started"]
         self._check(command)
         if name == "flushCfg":
-            self._commands.clear()
+            self.settings.forget(_FLUSHED)
         else:
-            self._commands.append(command)
+            self.settings.commands.append(command)
         self._since_start.append(command)
         return []
 
@@ -108,19 +138,19 @@ class Firmware:
         name, values = command
         if name == "dfeDataOutputMode" and values[0] not in self.dialect.output_modes:
             raise Refusal(f"There is no output mode {values[0]:g}.", "Error: Invalid mode")
-        mode = self._last("dfeDataOutputMode")
+        mode = self.settings.last("dfeDataOutputMode")
         if name in _MODES and (not mode or mode[0] not in _MODES[name]):
             raise Refusal(
                 f"{name} does not belong to this dfeDataOutputMode.",
                 "Error: Configuration is not valid for the DFE Output Mode",
             )
-        profiles = [each.values[0] for each in self._commands if each.name == "profileCfg"]
-        if name == "profileCfg" and len({*profiles, values[0]}) > 4:
-            raise Refusal("There is room for 4 profiles.")
+        profiles = [each[0] for each in self.settings.every("profileCfg")]
+        if name == "profileCfg" and len({*profiles, values[0]}) > MAX_PROFILES:
+            raise Refusal(f"There is room for {MAX_PROFILES} profiles.")
         if name == "chirpCfg" and values[2] not in profiles:
             raise Refusal(f"Profile {values[2]:g} must be defined before its chirps.")
         if name == "LUTDataCfg":
-            table = self._last("advChirpCfg")
+            table = self.settings.last("advChirpCfg")
             if not table or values[:1] != table[:1] or len(values) - 1 != table[11]:
                 raise Refusal("LUTDataCfg must follow its advChirpCfg, and fill it.", _USAGE)
 
@@ -133,17 +163,19 @@ class Firmware:
             raise Refusal("sensorStart 0 needs an unchanged configuration.", _USAGE)
         if not values:
             self._check_complete()
-        fixed = {name: self._last(name) for name in _FIXED_AFTER_START}
+        fixed = {name: self.settings.last(name) for name in _FIXED_AFTER_START}
         if self._fixed and fixed != self._fixed:
-            self.crashed = True
-            self.refusal = "channelCfg, adcCfg or lowPower changed after the first start."
-            return ["Exception: mmw_cli.c, line 1."]
+            reason = "channelCfg, adcCfg or lowPower changed after the first start."
+            raise Hang(reason, "Exception: mmw_cli.c, line 1.")
         first = self.radar is None
+        if self.dialect.starts_once and not first and not values:
+            raise Hang("This demo takes no second configuration.")
         streams = self._streams()
-        radar = self._build_radar(streams)
         try:
+            radar = self._radio.configure(self.settings, self.dialect, streams)
+            check_demo(self.settings, self.dialect)
             if streams:
-                self._start(radar, frame_count(self._commands))
+                self._start(radar, self.settings.frame_count())
         except MmwaveError as error:
             raise Refusal(str(error)) from None
         self.radar, self.running, self._fixed, self._since_start = radar, True, fixed, []
@@ -163,35 +195,12 @@ class Firmware:
             )
 
     def _streams(self) -> bool:
-        stream = self._last("lvdsStreamCfg")[1:]
+        stream = self.settings.last("lvdsStreamCfg")[1:]
         if stream[1:2] in ((), (0,)):
             return False
         if stream != (0, 1, 0):
             raise Refusal("Only plain samples are emulated: lvdsStreamCfg -1 0 1 0.")
         return True
-
-    def _build_radar(self, streams: bool) -> Radar:
-        from mmwave.firmware import read_cfg
-
-        check_frame(self._commands, self.dialect)
-        text = "\n".join(
-            " ".join([name, *(f"{value:.17g}" for value in values)])
-            for name, values in self._commands
-        )
-        try:
-            radar = read_cfg(
-                text,
-                board=self._board.name,
-                firmware=self.dialect.firmware,
-                phase_sign=self._phase_sign,
-            )
-            check_radio(radar, streams)
-            return replace(radar, array=self._array)
-        except MmwaveError as error:
-            raise Refusal(str(error)) from None
-
-    def _last(self, name: str) -> tuple[float, ...]:
-        return next((each.values for each in reversed(self._commands) if each.name == name), ())
 
 
 def _number(word: str) -> float:

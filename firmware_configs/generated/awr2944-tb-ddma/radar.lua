@@ -1,4 +1,8 @@
 -- Written by mmwave-ddma for awr2944evm. studio-3.1 plays it by per-chirp phases.
+-- mmwave-ddma: format_version = 1
+-- mmwave-ddma: board = "awr2944evm"
+-- mmwave-ddma: firmware = "studio-3.1"
+-- mmwave-ddma: phase_sign = -1
 --
 -- First finish Studio's Connection tab on a freshly reset board: connect, load both firmware files,
 -- SPI Connect, RF Power-up. Then run this script.

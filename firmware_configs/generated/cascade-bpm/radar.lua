@@ -1,4 +1,8 @@
--- Written by mmwave-ddma for mmwcas-rf-evm. studio-2.1 plays it by per-chirp phases.
+-- Written by mmwave-ddma for mmwcas-rf-evm. studio-3.0 plays it by per-chirp phases.
+-- mmwave-ddma: format_version = 1
+-- mmwave-ddma: board = "mmwcas-rf-evm"
+-- mmwave-ddma: firmware = "studio-3.0"
+-- mmwave-ddma: phase_sign = -1
 --
 -- The cascade records through its TDA2 board. Check these two lines, run this script on a freshly
 -- powered board, then record with TI's Cascade_Capture.lua.
@@ -29,12 +33,12 @@ check("RfEnable_mult", ar1.RfEnable_mult(14))
 check("ChanNAdcConfig_mult", ar1.ChanNAdcConfig_mult(14, 1, 1, 1, 1, 1, 1, 1, 2, 1, 0, 2))
 check("RfLdoBypassConfig_mult", ar1.RfLdoBypassConfig_mult(15, 3))
 check("LPModConfig_mult", ar1.LPModConfig_mult(15, 0, 0))
-check("SetMiscConfig_mult", ar1.SetMiscConfig_mult(15, 1))
+check("SetMiscConfig_mult", ar1.SetMiscConfig_mult(15, 1, 0, 0, 0))
 check("RfInit_mult", ar1.RfInit_mult(15))
 
 check("DataPathConfig_mult", ar1.DataPathConfig_mult(15, 0, 1, 0))
 check("LvdsClkConfig_mult", ar1.LvdsClkConfig_mult(15, 1, 1))
-check("CSI2LaneConfig_mult", ar1.CSI2LaneConfig_mult(15, 1, 0, 2, 0, 4, 0, 5, 0, 3, 0))
+check("CSI2LaneConfig_mult", ar1.CSI2LaneConfig_mult(15, 1, 0, 2, 0, 4, 0, 5, 0, 3, 0, 0))
 
 check("ProfileConfig_mult", ar1.ProfileConfig_mult(1, 0, 77, 10, 5, 40, 0, 0, 0, 0, 0, 0, 29.982, 0, 256, 10000, 0, 0, 30))
 check("ChirpConfig_mult", ar1.ChirpConfig_mult(1, 0, 15, 0, 0, 0, 0, 0, 1, 1, 1))
@@ -112,5 +116,5 @@ check("SetPerChirpPhaseShifterConfig_mult", ar1.SetPerChirpPhaseShifterConfig_mu
 check("SetPerChirpPhaseShifterConfig_mult", ar1.SetPerChirpPhaseShifterConfig_mult(8, 14, 14, 32, 0, 0))
 check("SetPerChirpPhaseShifterConfig_mult", ar1.SetPerChirpPhaseShifterConfig_mult(8, 15, 15, 0, 0, 32))
 
-check("FrameConfig_mult", ar1.FrameConfig_mult(1, 0, 15, 0, 16, 100, 0, 0, 1))
-check("FrameConfig_mult", ar1.FrameConfig_mult(14, 0, 15, 0, 16, 100, 0, 0, 2))
+check("FrameConfig_mult", ar1.FrameConfig_mult(1, 0, 15, 0, 16, 100, 0, 1))
+check("FrameConfig_mult", ar1.FrameConfig_mult(14, 0, 15, 0, 16, 100, 0, 2))

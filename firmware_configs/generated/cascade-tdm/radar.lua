@@ -1,4 +1,8 @@
--- Written by mmwave-ddma for mmwcas-rf-evm. studio-2.1 plays it by TX masks.
+-- Written by mmwave-ddma for mmwcas-rf-evm. studio-3.0 plays it by TX masks.
+-- mmwave-ddma: format_version = 1
+-- mmwave-ddma: board = "mmwcas-rf-evm"
+-- mmwave-ddma: firmware = "studio-3.0"
+-- mmwave-ddma: phase_sign = -1
 --
 -- The cascade records through its TDA2 board. Check these two lines, run this script on a freshly
 -- powered board, then record with TI's Cascade_Capture.lua.
@@ -33,7 +37,7 @@ check("RfInit_mult", ar1.RfInit_mult(15))
 
 check("DataPathConfig_mult", ar1.DataPathConfig_mult(15, 0, 1, 0))
 check("LvdsClkConfig_mult", ar1.LvdsClkConfig_mult(15, 1, 1))
-check("CSI2LaneConfig_mult", ar1.CSI2LaneConfig_mult(15, 1, 0, 2, 0, 4, 0, 5, 0, 3, 0))
+check("CSI2LaneConfig_mult", ar1.CSI2LaneConfig_mult(15, 1, 0, 2, 0, 4, 0, 5, 0, 3, 0, 0))
 
 check("ProfileConfig_mult", ar1.ProfileConfig_mult(1, 0, 77, 10, 5, 40, 0, 0, 0, 0, 0, 0, 29.982, 0, 256, 10000, 0, 0, 30))
 check("ChirpConfig_mult", ar1.ChirpConfig_mult(1, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0))
@@ -61,5 +65,5 @@ check("ChirpConfig_mult", ar1.ChirpConfig_mult(8, 9, 9, 0, 0, 0, 0, 0, 1, 0, 0))
 check("ChirpConfig_mult", ar1.ChirpConfig_mult(8, 10, 10, 0, 0, 0, 0, 0, 0, 1, 0))
 check("ChirpConfig_mult", ar1.ChirpConfig_mult(8, 11, 11, 0, 0, 0, 0, 0, 0, 0, 1))
 
-check("FrameConfig_mult", ar1.FrameConfig_mult(1, 0, 11, 0, 16, 100, 0, 0, 1))
-check("FrameConfig_mult", ar1.FrameConfig_mult(14, 0, 11, 0, 16, 100, 0, 0, 2))
+check("FrameConfig_mult", ar1.FrameConfig_mult(1, 0, 11, 0, 16, 100, 0, 1))
+check("FrameConfig_mult", ar1.FrameConfig_mult(14, 0, 11, 0, 16, 100, 0, 2))

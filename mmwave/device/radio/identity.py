@@ -1,28 +1,91 @@
-"""Which serial port is the board's, and whether it runs what the radar needs."""
+"""Which serial port is the board's, and which firmware image the board runs."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
+from firmware_configs import read_data, read_entry
 from mmwave.device.connection import Connection
-from mmwave.device.radio.serial_cli import SerialBoard
+from mmwave.device.radio.interface import Identity
+from mmwave.device.radio.serial_cli import DEMO_BAUD, RESET, SerialBoard
 from mmwave.errors import ConfigError, DeviceError
+from mmwave.firmware.chip_needs import dialect_of, firmware_of, required_board
+from mmwave.firmware.demos.images import Image, assumed_image, images_of
+from mmwave.firmware.formats.cfg.writer import adapt_commands
+from mmwave.firmware.routes import Route, plan
 from mmwave.waveform.radar import Radar
 
-BAUD_RATES = {"sdk3-demo": 115200, "sdk4-tdm": 115200, "sdk4-ddm": 115200, "studio-cli": 921600}
-"""The firmware that has a serial command line."""
-
-_PLATFORMS = {
-    "awr1642": ("xwr16xx",),
-    "awr1843": ("xwr18xx",),
-    "iwr6843": ("xwr68xx", "xwr64xx"),
-    "awr2944": ("awr294x",),
-}
-_SDK_MAJOR = {"sdk3-demo": 3, "sdk4-tdm": 4, "sdk4-ddm": 4}
 # USB vendor and product of the XDS110 and the CP2105, and a word in their command port's name.
 _BRIDGES = {(0x0451, 0xBEF3): "application", (0x10C4, 0xEA70): "enhanced"}
+_IN_EVERY_LIST = {"sensorStart", "profileCfg"}
+"""An answer to `help` that lacks these is not a whole list of commands."""
+_IN_EVERY_DEMO = "guiMonitor"
+
+
+class SerialRadio(SerialBoard):
+    """A board's command line as a `Radio`. It adapts the commands to the image that is flashed."""
+
+    _route: Route | None = None
+    _listed: frozenset[str] | None = None
+    _started_before = False
+    _start_line = "sensorStart"
+
+    def identify(self, radar: Radar | None) -> Identity:
+        """Ask `version` and `help`, and raise if that firmware cannot start with `radar`."""
+        version = read_version(self)
+        said = [version.get("Platform", "a board that does not name its chip")]
+        said += [f"SDK {sdk}"] if (sdk := version.get("mmWave SDK Version")) else []
+        said += [f"the {chain} demo"] if (chain := version.get("ProcChain")) else []
+        summary = f"{self.port} answers: {', '.join(said)}."
+        if radar is None:
+            return Identity(summary)
+        doubts = check_version(version, radar)
+        listed = frozenset(_labelled(self.ask("help")))
+        self._listed = listed if listed >= _IN_EVERY_LIST else None
+        image = _image_of(version, radar)
+        if self._listed and (_IN_EVERY_DEMO in self._listed) != (image is not None):
+            runs = "is not TI's demo" if image else "is TI's demo, not studio_cli"
+            raise DeviceError(
+                f"The board's firmware {runs}, to judge by its `help`. Flash the image for "
+                f"{firmware_of(radar)}, or name the one that it runs with --firmware."
+            )
+        if image:
+            self._route = _route_on(radar, Image(image.name, self._listed))
+            state = _labelled(self.ask("queryDemoStatus")).get("Sensor State", "0")
+            self._started_before = state != "0"
+            if self._started_before and image.data.get("starts_once"):
+                raise DeviceError(
+                    f"The {image.name} image has been started before, and takes no second "
+                    f"configuration. {RESET}, and try again."
+                )
+        return Identity(summary, doubts)
+
+    def configure(self, radar: Radar, commands: Sequence[str]) -> Sequence[str]:
+        """Stop the radar, and send all of `commands` but the last, as adapted to the image."""
+        if self._route:
+            commands = adapt_commands(radar, self._route, commands, self._started_before)
+        names = dict.fromkeys(line.split()[0] for line in commands)
+        # Only a demo's list is known to hold every command that it takes.
+        if self._route and self._listed and (lacking := names.keys() - self._listed):
+            raise DeviceError(
+                f"The board's firmware has no {', '.join(sorted(lacking))}, so nothing was sent. "
+                f"Flash TI's own demo for {firmware_of(radar)}, from a recent SDK."
+            )
+        self.stop()
+        for line in commands[:-1]:
+            if line != "sensorStop":
+                self.send(line)
+        self._start_line = commands[-1]
+        return commands
+
+    def start(self) -> None:
+        """Send the last of the commands, which starts the frames."""
+        self.send(self._start_line)
 
 
 def has_serial_cli(radar: Radar) -> bool:
-    return radar.board is not None and radar.firmware in BAUD_RATES
+    """Whether the radar names a board, and a firmware that is configured over a serial port."""
+    return bool(radar.board and radar.firmware) and dialect_of(radar)["kind"] == "serial"
 
 
 def require_serial_cli(radar: Radar) -> None:
@@ -30,12 +93,6 @@ def require_serial_cli(radar: Radar) -> None:
         raise ConfigError(
             "The radar names no board, so it cannot be configured. Give --board, or pass "
             "--no-radar and start the radar yourself."
-        )
-    if not has_serial_cli(radar):
-        raise ConfigError(
-            f"The firmware {radar.firmware} has no serial command line. Pass --no-radar, and "
-            "start the radar yourself once the card is armed, with the files from `mmwave "
-            f"config`. Or choose a --firmware that has one: {', '.join(BAUD_RATES)}."
         )
 
 
@@ -63,16 +120,26 @@ def find_port() -> str:
     return found[0]
 
 
-def open_board(connection: Connection, firmware: str | None) -> SerialBoard:
-    """The board's command port, at its prompt."""
-    baud = connection.baud or BAUD_RATES.get(firmware or "", 115200)
-    board = SerialBoard(connection.serial_port or find_port(), baud, connection.char_delay_s)
-    try:
-        board.wake()
-    except BaseException:
-        board.close()
-        raise
-    return board
+def open_board(connection: Connection, firmware: str | None) -> SerialRadio:
+    """The board's command port, at its prompt. Without `firmware`, each known speed is tried."""
+    names = [firmware] if firmware else list(read_data("firmware"))
+    dialects = [read_entry("firmware", name) for name in names]
+    by_baud = {connection.baud or each["baud"]: each for each in dialects if "baud" in each}
+    port, first_error = connection.serial_port or find_port(), None
+    for baud, dialect in (by_baud or {connection.baud or DEMO_BAUD: {}}).items():
+        pause_s = dialect.get("line_pause_s", 0.0)
+        board = SerialRadio(port, baud, connection.char_delay_s, pause_s)
+        try:
+            board.wake()
+        except BaseException as error:
+            board.close()
+            if not isinstance(error, DeviceError):
+                raise
+            first_error = first_error or error
+        else:
+            return board
+    assert first_error
+    raise first_error
 
 
 def read_version(board: SerialBoard) -> dict[str, str]:
@@ -84,26 +151,30 @@ def read_version(board: SerialBoard) -> dict[str, str]:
 
 
 def check_version(version: dict[str, str], radar: Radar) -> list[str]:
-    """Raise if the board is not the radar's. Returns what could not be confirmed."""
-    assert radar.board
+    """Raise if the board's chip or SDK is not the radar's. Returns what could not be confirmed."""
+    board, dialect = required_board(radar), dialect_of(radar)
     platform = version.get("Platform")
     if platform is None:
-        return [f"The board does not say what it is; it is taken to be {radar.board.name}."]
-    if not platform.lower().startswith(_PLATFORMS.get(radar.board.chip.name, ())):
+        return [f"The board does not say what it is; it is taken to be {board.name}."]
+    if not any(_is_built_for(image.data, platform) for image in images_of(board.chip.name)):
+        images = (read_entry("images", name) for name in read_data("images"))
+        boards = {
+            name for each in images if _is_built_for(each, platform) for name in each["boards"]
+        }
+        likely = f" (to {' or '.join(sorted(boards))})" if boards else ""
         raise DeviceError(
-            f"The board reports the platform {platform}, but the radar is for "
-            f"{radar.board.name}. Correct the board in radar.toml, or the --port."
+            f"The board reports the platform {platform}, but the radar is for {board.name}. "
+            f"Correct the board in radar.toml{likely}, or the --port."
         )
-    sdk = version.get("mmWave SDK Version", "")
-    wanted = _SDK_MAJOR.get(radar.firmware or "")
+    sdk, wanted = version.get("mmWave SDK Version", ""), dialect.get("sdk")
     if wanted and (major := re.match(r"\d+", sdk)) and int(major[0]) != wanted:
         raise DeviceError(
             f"The board runs mmWave SDK {sdk}, but {radar.firmware} needs SDK {wanted}. "
             "Flash that SDK's demo."
         )
     doubts = []
-    if wanted == 4:
-        chain, needed = version.get("ProcChain"), str(radar.firmware)[-3:].upper()
+    if needed := dialect.get("chain"):
+        chain = version.get("ProcChain")
         if chain is None:
             doubts.append(
                 f"The board does not say whether it runs the {needed} demo. With the other one, "
@@ -114,12 +185,46 @@ def check_version(version: dict[str, str], radar: Radar) -> list[str]:
                 f"The board runs the {chain} demo, but the radar's firmware is {radar.firmware}. "
                 f"Flash the {needed} image, or change the firmware in radar.toml."
             )
-    if wanted == 3 and ("aop" in platform.lower()) != ("aop" in radar.board.name):
+    image = _image_of(version, radar)
+    if (
+        image
+        and "image" not in dialect
+        and board.name not in (image.data["boards"] or [board.name])
+    ):
         doubts.append(
-            f"The firmware is built for {platform}, but the radar's board is {radar.board.name}. "
-            "If that board is wrong, so is every angle."
+            f"The firmware is built for {' or '.join(image.data['boards'])} ({platform}), but the "
+            f"radar's board is {board.name}. If that board is wrong, so is every angle."
         )
     return doubts
+
+
+def _is_built_for(image: dict[str, Any], platform: str) -> bool:
+    """Whether the image's platform begins this one: xWR18xx begins xWR18xx_AOP."""
+    return "platform" in image and platform.lower().startswith(image["platform"].lower())
+
+
+def _image_of(version: dict[str, str], radar: Radar) -> Image | None:
+    """The demo that `version` names, or else the board's usual one. None under studio_cli."""
+    board = required_board(radar)
+    usual = assumed_image(board, firmware_of(radar))
+    named = [
+        image
+        for image in images_of(board.chip.name)
+        if usual
+        and image.data["firmware"] == usual.data["firmware"]
+        and _is_built_for(image.data, version.get("Platform", ""))
+    ]
+    return max(named, key=lambda image: len(image.data["platform"]), default=usual)
+
+
+def _route_on(radar: Radar, image: Image) -> Route:
+    # Whether an experimental route may be taken was settled when the commands were planned.
+    route, findings = plan(radar, experimental=True, image=image)
+    errors = [f"{found.rule}: {found.message}" for found in findings if found.level == "error"]
+    if errors or route is None:
+        first = f"The board's {image.name} image cannot start this radar, so nothing was sent."
+        raise DeviceError("\n  ".join([first, *errors]))
+    return route
 
 
 def _labelled(lines: list[str]) -> dict[str, str]:

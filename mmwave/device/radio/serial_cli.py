@@ -4,39 +4,62 @@ import errno
 import re
 import time
 from contextlib import suppress
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
+from mmwave.device.wire_log import log_received, log_sent
 from mmwave.errors import ConfigError, DeviceError
 
+if TYPE_CHECKING:
+    import serial
+
+DEMO_BAUD = 115200
 PROMPT = ":/>"
 """The end of "mmwDemo:/>", and of the prompts of the firmware derived from the demos."""
 REPLY_TIMEOUT_S = 3.0
 START_TIMEOUT_S = 10.0
 """The first sensorStart calibrates the radio."""
 
+_READ_WAIT_S = 0.02
+_KEPT_BYTES = 4096
 _FATAL = re.compile(r"^.*Exception.*(?=\n)", re.MULTILINE)
 _VERDICT = re.compile(r"^(Done|Skipped|Error|'.*' is not recognized)", re.MULTILINE)
 _BOOT_BANNER = re.compile(r"MMW Demo \d")
 _FIXED_UNTIL_RESET = ("channelCfg", "adcCfg", "lowPower")
-_RESET = "Reset the board (press NRST, or power it off and on)"
+RESET = "Reset the board (press NRST, or power it off and on)"
+
+
+def open_serial(port: str, baud: int) -> "serial.Serial":
+    """Open a device such as COM4 or /dev/ttyACM0, or a pyserial URL. A read waits 20 ms at most."""
+    import serial
+
+    try:
+        return serial.serial_for_url(
+            port, baud, timeout=_READ_WAIT_S, write_timeout=REPLY_TIMEOUT_S, exclusive=True
+        )
+    except ValueError as error:
+        raise ConfigError(f"Cannot use the serial port {port}: {error}. Check it.") from None
+    except OSError as error:
+        raise DeviceError(f"Cannot open the serial port {port}: {_open_cure(error)}") from None
 
 
 class SerialBoard:
-    """A board's command port: a device such as COM4 or /dev/ttyACM0, or a pyserial URL."""
+    """A board's command port.
 
-    def __init__(self, port: str, baud: int = 115200, char_delay_s: float = 0.0) -> None:
-        import serial
+    Args:
+        port: A device such as COM4 or /dev/ttyACM0, or a pyserial URL.
+        baud: The port's speed.
+        char_delay_s: A pause after each character, for a firmware that loses some.
+        line_pause_s: The least time from one answer to the next line.
+    """
 
+    def __init__(
+        self, port: str, baud: int = DEMO_BAUD, char_delay_s: float = 0.0, line_pause_s: float = 0.0
+    ) -> None:
         self.port, self._baud, self._char_delay_s = port, baud, char_delay_s
+        self._line_pause_s, self._ready_at_s = line_pause_s, 0.0
         self._text = ""
-        try:
-            self._serial = serial.serial_for_url(
-                port, baud, timeout=0.02, write_timeout=REPLY_TIMEOUT_S, exclusive=True
-            )
-        except ValueError as error:
-            raise ConfigError(f"Cannot use the serial port {port}: {error}. Check it.") from None
-        except OSError as error:
-            raise DeviceError(f"Cannot open the serial port {port}: {_open_cure(error)}") from None
+        self._hung: DeviceError | None = None
+        self._serial = open_serial(port, baud)
 
     def wake(self) -> None:
         """Wait for a prompt, and discard whatever an earlier program left unread."""
@@ -56,14 +79,18 @@ class SerialBoard:
         raise DeviceError(
             f"The board on {self.port} gives {heard} at {self._baud} baud. Check that this is its "
             "command port and not its data port, that its SOP switches are in functional mode "
-            f"(001), and that it runs this firmware. {_RESET}, and try again."
+            f"(001), that it has not hung, and that it runs this firmware: TI's demos talk at "
+            f"{DEMO_BAUD} baud, and studio_cli at 921600. {RESET}, and try again."
         )
 
     def ask(self, line: str) -> list[str]:
         """Send a line and return the lines of its answer, whatever they say."""
+        if self._hung:
+            raise self._hung
         command = line.split()[0]
         slow = command in ("sensorStart", "sensorStop")
         timeout_s = START_TIMEOUT_S if slow else REPLY_TIMEOUT_S
+        time.sleep(max(self._ready_at_s - time.monotonic(), 0))
         # CR LF would count as two lines.
         self._write(line + "\n")
         deadline = time.monotonic() + timeout_s
@@ -74,13 +101,19 @@ class SerialBoard:
                 answer, _, self._text = self._text.partition(PROMPT)
                 # A prompt with neither the echo nor a verdict before it is left from earlier.
                 if line in answer or _VERDICT.search(answer):
+                    self._ready_at_s = time.monotonic() + self._line_pause_s
                     lines = (text.strip() for text in answer.split("\n")[:-1])
                     return [text for text in lines if text and text != line.strip()]
         said = " ".join(self._text.replace(line, "").split())[-200:]
         answer = f"gave no prompt after saying '{said}' to" if said else "did not answer"
-        raise DeviceError(
-            f"The board {answer} '{line}' within {timeout_s:g} s. {_RESET}, and try again."
+        message = f"The board {answer} '{line}' within {timeout_s:g} s."
+        if command != "sensorStart":
+            raise DeviceError(f"{message} {RESET}, and try again.")
+        self._hung = DeviceError(
+            f"{message} TI's demos hang like this when a frame does not suit their own processing. "
+            f"{RESET}, and try fewer chirps or samples."
         )
+        raise self._hung
 
     def send(self, line: str) -> list[str]:
         """Send a line, and raise unless the board took it."""
@@ -103,9 +136,10 @@ class SerialBoard:
             raise DeviceError(
                 "The board restarted while running. Check that its power supply is strong enough."
             )
-        self._text = self._text[-4096:]
+        self._text = self._text[-_KEPT_BYTES:]
 
     def close(self) -> None:
+        """Release the port. The radar goes on as it was."""
         with suppress(OSError):
             self._serial.close()
 
@@ -116,6 +150,7 @@ class SerialBoard:
         self.close()
 
     def _write(self, text: str) -> None:
+        log_sent("serial", text.encode("ascii"), text=True)
         try:
             for part in text if self._char_delay_s else [text]:
                 self._serial.write(part.encode("ascii"))
@@ -128,12 +163,13 @@ class SerialBoard:
         try:
             if wait:
                 data = self._serial.read(1)
-            while len(data) < 4096 and (waiting := self._serial.in_waiting):
+            while len(data) < _KEPT_BYTES and (waiting := self._serial.in_waiting):
                 data += self._serial.read(waiting)
         except OSError as error:
             # What came before the port went may say why. The next read raises again.
             if not data:
                 raise self._vanished(error) from None
+        log_received("serial", data, text=True)
         self._text += data.decode("ascii", "replace").replace("\r", "\n")
         return bool(data)
 
@@ -149,7 +185,7 @@ class SerialBoard:
                 else "That happens when channelCfg, adcCfg or lowPower differ from the last run."
             )
         said = fatal[0].rpartition(PROMPT)[2].strip().rstrip(".")
-        raise DeviceError(f"The firmware crashed {when}: {said}. {cause} {_RESET}, and try again.")
+        raise DeviceError(f"The firmware crashed {when}: {said}. {cause} {RESET}, and try again.")
 
     def _vanished(self, error: OSError) -> DeviceError:
         return DeviceError(
@@ -172,7 +208,7 @@ def _cure(line: str, said: str) -> str:
     if "not recognized" in said or "Error -50" in said:
         return "This firmware has no such command. Check `firmware` in radar.toml against it."
     if "Ignored" in said:
-        return f"The line had no effect, as the radar is still running. {_RESET}."
+        return f"The line had no effect, as the radar is still running. {RESET}."
     if "Invalid usage" in said:
         return "This firmware takes other arguments. Check its SDK version with `mmwave doctor`."
     if "Full configuration" in said:
@@ -181,6 +217,6 @@ def _cure(line: str, said: str) -> str:
         return (
             "The firmware judges the settings only now, and does not say which is wrong. Look "
             "at the warnings of `mmwave config`; then try fewer samples or chirps, a longer idle "
-            f"time or a longer period. {_RESET} before the next try."
+            f"time or a longer period. {RESET} before the next try."
         )
     return "Check that line's values against the limits that `mmwave config` reports."

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from mmwave.firmware.chip_needs import bypasses_ldo, chip_limits, required_board
+from mmwave.firmware.chip_needs import bypasses_ldo, required_board
 from mmwave.firmware.formats.studio.json_reader import PROFILE_KEYS
 from mmwave.firmware.program import (
     Device,
@@ -49,7 +49,7 @@ def _hex(value: int) -> str:
 def _radio(radar: Radar, route: Route, place: int) -> Tree:
     board, device = required_board(radar), route.program.devices[place]
     bits, sample_format = adc_codes(route.program.adc)
-    low_power = chip_limits(board.chip).get("low_power_adc", False)
+    low_power = board.chip.limits.get("low_power_adc", False)
     tree: Tree = {
         "waveformType": "advancedFrameChirp" if radar.later_subframes else "legacyFrameChirp",
         # Only a label, and the one that Studio writes whatever the chirps are.

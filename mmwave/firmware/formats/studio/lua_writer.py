@@ -1,10 +1,8 @@
 """Lua scripts for mmWave Studio 2.1, 3.0 and 3.1, for one chip or the 4-chip cascade."""
 
 from collections.abc import Iterator
-from typing import Any
 
-from firmware_configs import read_data
-from mmwave.firmware.chip_needs import bypasses_ldo, chip_limits, required_board
+from mmwave.firmware.chip_needs import bypasses_ldo, dialect_of, required_board
 from mmwave.firmware.program import (
     CHIP_RX,
     DEGREES_PER_CODE,
@@ -16,7 +14,7 @@ from mmwave.firmware.program import (
     runs,
     studio_values,
 )
-from mmwave.firmware.routes import Route, firmware_of
+from mmwave.firmware.routes import Route
 from mmwave.waveform.radar import Radar
 
 _MASTER, _SLAVES, _EVERY_CHIP = 1, 14, 15
@@ -42,16 +40,18 @@ _CASCADE_STEPS = """\
 -- The cascade records through its TDA2 board. Check these two lines, run this script on a freshly
 -- powered board, then record with TI's Cascade_Capture.lua.
 local TDA_ADDRESS = "192.168.33.180"
-local FIRMWARE_FILE = [[C:\\ti\\mmwave_dfp_02_02_02_01\\firmware\\xwr22xx_metaImage.bin]]
+local FIRMWARE_FILE = [[{image}]]
 """
 
 
 def lua_script(
     radar: Radar, route: Route, frames: int, heading: list[str], capture_file: str | None
 ) -> str:
+    """The script's text. `heading` is its first comment lines; the rest is as in `config_files`."""
     script = _Script(radar, route, frames)
     if script.cascade:
-        steps, start, end = _CASCADE_STEPS, script.power_cascade(), []
+        steps = _CASCADE_STEPS.format(image=script.dialect["cascade_image"])
+        start, end = script.power_cascade(), []
     else:
         path = "nil" if capture_file is None else lua_string(capture_file)
         steps = _ONE_CHIP_STEPS.format(capture_file=path)
@@ -90,7 +90,7 @@ class _Script:
         self.radar, self.route, self.frames = radar, route, frames
         board = required_board(radar)
         self.chip, self.cascade = board.chip, board.chips > 1
-        self.dialect: dict[str, Any] = read_data("firmware")[firmware_of(radar)]
+        self.dialect = dialect_of(radar)
 
     def call(self, chips: int, name: str, *values: float | str) -> str:
         """On the cascade, each call has a twin that takes a mask of chips first."""
@@ -121,7 +121,7 @@ class _Script:
     def front_end(self) -> Iterator[str]:
         if bypasses_ldo(self.radar):
             yield self.call(_EVERY_CHIP, "RfLdoBypassConfig", 3)
-        low_power = chip_limits(self.chip).get("low_power_adc", 0)
+        low_power = self.chip.limits.get("low_power_adc", 0)
         yield self.call(_EVERY_CHIP, "LPModConfig", 0, low_power)
         if self.route.carrier == "chirp":
             yield self.call(_EVERY_CHIP, "SetMiscConfig", *_bits(1, self.dialect["misc_values"]))
@@ -163,6 +163,9 @@ class _Script:
             yield self.call(chips, "ChirpConfig", first, last, slot.profile, 0, 0, 0, 0, *enables)
         for first, last, codes in runs(device.phases):
             yield self.call(chips, "SetPerChirpPhaseShifterConfig", first, last, *codes[:count])
+        for first, last, bpm in runs(device.bpm):
+            # An idle and a ramp bit for each TX, in the order of constBpmVal.
+            yield self.call(chips, "BpmConfig", first, last, *_bits(bpm, 2 * count))
 
     def frame(self, chips: int, trigger: int) -> str:
         blocks = self.route.program.blocks

@@ -50,7 +50,7 @@ def run(
         files = {
             generate / key / file: text
             for key in console.progress(paths, "Generating", len(paths))
-            for file, text in config_files(Radar.load(paths[key])).items()
+            for file, text in config_files(Radar.load(paths[key]), experimental=True).items()
         }
         write_texts(files, overwrite=overwrite)
         console.say(f"Wrote {len(files)} files under {generate}")
