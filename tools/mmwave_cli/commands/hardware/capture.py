@@ -33,6 +33,9 @@ def run(
     board: BoardOption = None,
     firmware: FirmwareOption = None,
     sim: live.SimOption = None,
+    points: Annotated[
+        bool, typer.Option("--points", help="Record the demo's own points. It needs no card.")
+    ] = False,
     packet_delay_us: Annotated[
         float | None,
         typer.Option(
@@ -51,11 +54,28 @@ def run(
     Examples:
       mmwave capture --radar radar.toml --frames 100 -o run-01
       mmwave capture --radar awr1843-ddma --frames 100 -o run-02 --no-radar
-      mmwave capture --radar awr1843-ddma --frames 10 -o run-03 --sim scene.toml
+      mmwave capture --radar awr1843-ddma --frames 10 -o run-03 --sim one-car
+      mmwave capture --radar awr1843-tdm --frames 100 -o walk --points
     """
-    from mmwave import MmwaveError, Radar
+    from mmwave import ConfigError, MmwaveError, Radar
     from mmwave_cli.summary import radar_rows
 
+    if points:
+        from mmwave_cli.streams.capture import record_points
+
+        if packet_delay_us is not None:
+            raise ConfigError("--points uses no card. Leave out --packet-delay-us.")
+        return record_points(
+            radar,
+            link.connection(),
+            sim,
+            output,
+            frames,
+            board=board,
+            firmware=firmware,
+            overwrite=overwrite,
+            experimental=experimental,
+        )
     loaded = Radar.load(radar, board=board, firmware=firmware)
     connection = link.connection()
     console.say_table(radar_rows(loaded))
