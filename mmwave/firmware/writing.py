@@ -4,6 +4,7 @@ import warnings
 
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.firmware.chip_needs import dialect_of, required_board
+from mmwave.firmware.formats.cfg.point_output import require_demo, with_points
 from mmwave.firmware.formats.cfg.writer import serial_commands
 from mmwave.firmware.formats.labels import label_lines
 from mmwave.firmware.formats.mmwavelink.c_writer import c_header
@@ -15,7 +16,9 @@ from mmwave.firmware.routes import Route, firmware_advice, firmware_of, plan
 from mmwave.waveform.radar import Radar
 
 
-def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -> list[str]:
+def cli_commands(
+    radar: Radar, *, frames: int = 0, experimental: bool = False, points: bool = False
+) -> list[str]:
     """Every serial line for `radar.firmware`, from `sensorStop` to `sensorStart`.
 
     The lines suit the demo image that is usual on the radar's board. A capture asks the board which
@@ -25,10 +28,13 @@ def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -
         radar: It must name a board and a firmware that has a serial command line.
         frames: How many frames to play, up to 65535. With 0 the radar runs until it is stopped.
         experimental: Whether to allow the routes that are offered only on request.
+        points: Have the demo send its own points over the serial port, and no raw samples.
 
     Raises:
         ConfigError: If the radar cannot start. A doubtful setting draws a `MmwaveWarning`.
     """
+    if points:
+        require_demo(radar)
     if dialect_of(radar)["kind"] not in ("serial", "read-only"):
         others = firmware_advice(radar, kinds=("serial", "spi"))
         raise ConfigError(
@@ -36,11 +42,16 @@ def cli_commands(radar: Radar, *, frames: int = 0, experimental: bool = False) -
             "start `mmwave capture --no-radar`, and run them once the card is armed."
             + (f" Or have `mmwave capture` start the radar itself. {others}" if others else "")
         )
-    return serial_commands(radar, checked_route(radar, frames, experimental), frames)
+    return _serial_lines(radar, checked_route(radar, frames, experimental), frames, points)
 
 
 def config_files(
-    radar: Radar, *, frames: int = 0, experimental: bool = False, capture_file: str | None = None
+    radar: Radar,
+    *,
+    frames: int = 0,
+    experimental: bool = False,
+    capture_file: str | None = None,
+    points: bool = False,
 ) -> dict[str, str]:
     """The text of each file that configures `radar.firmware`.
 
@@ -49,6 +60,7 @@ def config_files(
         frames: How many frames to play, up to 65535. With 0 the radar runs until it is stopped.
         experimental: Whether to allow the routes that are offered only on request.
         capture_file: A path on the computer that runs Studio, to which the Lua script records.
+        points: Have the demo send its own points over the serial port, and no raw samples.
 
     Returns:
         The texts by file name: radar.cfg for a serial firmware, radar.lua and radar.mmwave.json for
@@ -59,6 +71,8 @@ def config_files(
     """
     firmware, board = firmware_of(radar), required_board(radar)
     kind = dialect_of(radar)["kind"]
+    if points:
+        require_demo(radar)
     if capture_file is not None and (kind != "studio" or board.chips > 1):
         raise ConfigError(
             f"Only Studio with a DCA1000 records to a file of its own, not {firmware} on "
@@ -70,7 +84,7 @@ def config_files(
         heading.append("This route is experimental.")
     labelled = heading + label_lines(radar, firmware)
     if kind == "serial":
-        lines = [*(f"% {line}" for line in labelled), *serial_commands(radar, route, frames)]
+        lines = [*(f"% {line}" for line in labelled), *_serial_lines(radar, route, frames, points)]
         return {"radar.cfg": "\n".join(lines) + "\n"}
     if kind == "spi":
         return {"radar.spi.txt": spi_text(radar, route, frames, labelled)}
@@ -78,6 +92,11 @@ def config_files(
     if kind == "studio":
         return {"radar.lua": lua_script(radar, route, frames, labelled, capture_file)} | files
     return {"radar_tables.h": c_header(radar, route, frames, heading)} | files
+
+
+def _serial_lines(radar: Radar, route: Route, frames: int, points: bool) -> list[str]:
+    lines = serial_commands(radar, route, frames)
+    return with_points(lines, radar) if points else lines
 
 
 def checked_route(radar: Radar, frames: int, experimental: bool) -> Route:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable
+from typing import Protocol
 
 from mmwave.errors import MmwaveError
 from mmwave.waveform.array import AntennaArray
 from mmwave.waveform.boards import Board
 from mmwave.waveform.radar import Radar
-from sim_backend.emulator.demos.dialects import find_dialect
+from sim_backend.emulator.demos.dialects import Dialect, find_dialect
 from sim_backend.emulator.demos.radio import Radio
 from sim_backend.emulator.demos.settings import Command, Hang, Refusal, Settings
 from sim_backend.emulator.demos.start_rules import check_demo
@@ -33,6 +34,14 @@ _FLUSHED = (*_MODES, *_FIXED_AFTER_START, "dfeDataOutputMode", "bpmCfgAdvanced")
 _NEVER_STARTED, _STARTED, _STOPPED = 0, 2, 3
 
 
+class DataPort(Protocol):
+    """Where a demo sends its own points."""
+
+    def start(self, radar: Radar, commands: list[Command], dialect: Dialect) -> None: ...
+
+    def stop(self) -> None: ...
+
+
 class Firmware:
     """Takes lines, and calls `start(radar, frames)` with the radar that those lines describe.
 
@@ -55,9 +64,10 @@ class Firmware:
         *,
         array: AntennaArray | None = None,
         phase_sign: int = -1,
+        points: DataPort | None = None,
     ) -> None:
         self._board, self._array, self._phase_sign = board, array or board.array, phase_sign
-        self._start, self._stop = start, stop
+        self._start, self._stop_samples, self._points = start, stop, points
         self.flash(firmware)
 
     def flash(self, firmware: str) -> None:
@@ -99,6 +109,11 @@ class Firmware:
             self.crashed, self.refusal = True, hang.reason
             return list(hang.printed)
         return [*printed, "Done"]
+
+    def _stop(self) -> None:
+        self._stop_samples()
+        if self._points:
+            self._points.stop()
 
     def _answer_query(self, name: str) -> list[str]:
         version = self.dialect.version
@@ -174,6 +189,8 @@ class Firmware:
         try:
             radar = self._radio.configure(self.settings, self.dialect, streams)
             check_demo(self.settings, self.dialect)
+            if self._points:
+                self._points.start(radar, self.settings.commands, self.dialect)
             if streams:
                 self._start(radar, self.settings.frame_count())
         except MmwaveError as error:

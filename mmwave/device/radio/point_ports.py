@@ -12,7 +12,7 @@ from pathlib import Path
 
 from mmwave.device.connection import Connection
 from mmwave.device.radio import identity
-from mmwave.device.radio.serial_cli import SerialBoard, _open_cure
+from mmwave.device.radio.serial_cli import SerialBoard, open_cure
 from mmwave.errors import ConfigError, DeviceError, MmwaveWarning
 from mmwave.recording.formats.point_stream.files import load_quietly
 from mmwave.text import read_text
@@ -117,7 +117,7 @@ class DataPort:
         except ValueError as error:
             raise ConfigError(f"Cannot use the data port {name}: {error}. Check it.") from None
         except OSError as error:
-            raise DeviceError(f"Cannot open the data port {name}: {_open_cure(error)}") from None
+            raise DeviceError(f"Cannot open the data port {name}: {open_cure(error)}") from None
 
     def read(self) -> bytes:
         """What comes within `POLL_S`."""

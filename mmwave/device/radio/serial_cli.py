@@ -39,7 +39,7 @@ def open_serial(port: str, baud: int) -> "serial.Serial":
     except ValueError as error:
         raise ConfigError(f"Cannot use the serial port {port}: {error}. Check it.") from None
     except OSError as error:
-        raise DeviceError(f"Cannot open the serial port {port}: {_open_cure(error)}") from None
+        raise DeviceError(f"Cannot open the serial port {port}: {open_cure(error)}") from None
 
 
 class SerialBoard:
@@ -194,7 +194,8 @@ class SerialBoard:
         )
 
 
-def _open_cure(error: OSError) -> str:
+def open_cure(error: OSError) -> str:
+    """Why a serial port did not open, and what to do."""
     if error.errno == errno.EACCES:
         return "no permission. Join its group (sudo usermod -aG dialout $USER), and log in again."
     if error.errno in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):

@@ -82,8 +82,8 @@ def test_tis_own_configs_start(real, name, board, dialect):
         ("awr1843-tdm-studio-cli", "flushCfg", "guiMonitor", "Error -50", ""),
         ("awr2944-ddma", "frameCfg", "frameCfg 0 2 64 0 512 100 1 0", "Error -1", "bands - 1"),
         ("awr2944-ddma", "frameCfg", "frameCfg 0 5 64 0 100 1 0", "Invalid usage", ""),
-        ("awr2944-ddma-advanced", "LUTDataCfg 8", "LUTDataCfg 8 0", "Invalid usage", ""),
-        ("awr2944-ddma-advanced", "lowPower", "chirpCfg 0 0 0 0 0 0 0 1", "Output Mode", ""),
+        ("awr2944-ddma-serial", "LUTDataCfg 8", "LUTDataCfg 8 0", "Invalid usage", ""),
+        ("awr2944-ddma-serial", "lowPower", "chirpCfg 0 0 0 0 0 0 0 1", "Output Mode", ""),
     ],
 )
 def test_what_real_firmware_refuses_is_refused(preset, start, new, printed, reason):
@@ -116,7 +116,7 @@ def test_a_wrong_config_gives_wrong_data(mmwave_bench, quick_receiver, tmp_path,
     ("preset", "start", "new"),
     [
         ("awr2944-ddma", "ddmPhaseShiftAntOrder", "ddmPhaseShiftAntOrder 0 1 2 3"),
-        ("awr2944-ddma-advanced", "LUTDataCfg 8", "LUTDataCfg 8 0 90 180 270 0 90 180 270"),
+        ("awr2944-ddma-serial", "LUTDataCfg 8", "LUTDataCfg 8 0 90 180 270 0 90 180 270"),
         ("awr1843-tdm", "adcbufCfg", "adcbufCfg -1 0 0 1 1"),
     ],
 )

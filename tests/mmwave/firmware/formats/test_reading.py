@@ -73,7 +73,7 @@ def samples():
             "xml": XML,
             "json": config_files(Radar.load("awr1843-ddma"))["radar.mmwave.json"],
             "ddm": config_files(Radar.load("awr2944-ddma"))["radar.cfg"],
-            "advanced": config_files(Radar.load("awr2944-ddma-advanced"))["radar.cfg"],
+            "advanced": config_files(Radar.load("awr2944-ddma-serial"))["radar.cfg"],
         }
 
 

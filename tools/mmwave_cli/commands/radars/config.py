@@ -32,6 +32,9 @@ def run(
     firmware: FirmwareOption = None,
     frames: Annotated[int, typer.Option(min=0, help="Frames to play; 0 plays until stopped.")] = 0,
     experimental: ExperimentalOption = False,
+    points: Annotated[
+        bool, typer.Option("--points", help="Have the demo send its points, not raw samples.")
+    ] = False,
     capture_file: Annotated[
         str | None, typer.Option(help="Have Studio record to this path on its own computer.")
     ] = None,
@@ -58,7 +61,7 @@ def run(
     for note in loaded.notes:
         console.say(f"Note: {note}")
     texts = config_files(
-        loaded, frames=frames, experimental=experimental, capture_file=capture_file
+        loaded, frames=frames, experimental=experimental, capture_file=capture_file, points=points
     )
     source = Path(radar)
     if not source.is_file():
