@@ -31,6 +31,9 @@ _ECHO_PFA = 1e-3
 brighter in any fold than the peaks of the noise are."""
 _DARKEST = 0.01
 """Directions that the code lights less than this share of its best are not scaled up further."""
+_ENOUGH_FOR_MEDIAN = 16
+_QUIETEST = 1e-3
+"""No range is taken to be quieter than this share of the map's typical cell."""
 _RIDGE = 1e-6
 
 
@@ -154,16 +157,16 @@ class DenseImage(CubeStage):
     ) -> None:
         """In each cell with an echo, leave `cube` only that echo's folds, and fill `floors`."""
         array, grid = self._array, maps.grid
-        noise = noise_floor(maps.folded_power)
-        fine_bins, columns = np.nonzero(
-            maps.folded_power[:, array.columns] > self._threshold * noise
-        )
+        power = maps.folded_power[:, array.columns]
+        noise = np.full(power.shape[1], noise_floor(maps.folded_power))
+        if grid.fine_bins >= _ENOUGH_FOR_MEDIAN:
+            # The receiver's filters make the noise change with range.
+            noise = np.maximum(
+                np.partition(power, len(power) // 2, 0)[len(power) // 2], _QUIETEST * noise
+            )
+        fine_bins, columns = np.nonzero(power > self._threshold * noise)
         range_bins = columns + array.columns.start
-        cells = {
-            "fine_bin": fine_bins,
-            "range_bin": range_bins,
-            "noise": np.full(len(columns), noise),
-        }
+        cells = {"fine_bin": fine_bins, "range_bin": range_bins, "noise": noise[columns]}
         targets = self._estimator.targets(maps, cells)  # type: ignore[arg-type]
         fine_bins, columns = (
             targets["cell_fine_bin"],
@@ -179,7 +182,7 @@ class DenseImage(CubeStage):
         emptied[rows[shown], columns[shown]] = False
         at_row, at_column = np.nonzero(emptied)
         cube[at_row, :, :, at_column] = 0
-        floors[at_row, at_column] = noise * self._to_channel
+        floors[at_row, at_column] = noise[at_column] * self._to_channel
 
         shared = np.bincount(targets["detection"])[targets["detection"]] > 1
         if shared.any():

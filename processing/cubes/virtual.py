@@ -29,8 +29,9 @@ class VirtualArray(CubeStage):
     the other Doppler folds, with its TX misassigned; `DenseImage` takes those copies out.
 
     Where the code's rows are not orthogonal, as under TB-DDMA, the TX cannot be told wholly
-    apart: TX t holds the sum over s of `tx_mixing[t, s, rx]` times the echo of TX s. Apply that
-    matrix to your steering vectors. Inverting it would amplify the noise a thousandfold.
+    apart: TX t holds the sum over s of `tx_mixing[t, s, rx]` times the echo of TX s. For a steering
+    vector a, a beam's power is |a^H cube|^2 / (a^H tx_mixing a), each summed over RX. Inverting
+    the matrix instead can amplify the noise a thousandfold.
 
     Args:
         processor: It gives the radar, calibration, windows, clutter removal and range limits.
@@ -103,7 +104,7 @@ class VirtualArray(CubeStage):
         if stray > _NOTABLE_MIXING:
             yield (
                 f"This code's rows are not orthogonal, so each TX holds up to {stray:.2f} of "
-                "another's echo. Multiply your steering vectors by tx_mixing."
+                "another's echo. tx_mixing holds the shares; allow for it when you beamform."
             )
 
     def __call__(self, frame: Frame) -> Complex64s:
