@@ -30,10 +30,12 @@ _EXPONENT_OF_53_BITS = 1023 + 52
 
 Int32s = NDArray[np.int32]
 Sums = NDArray[np.int64]
-_kernel = partial(compile_cached, njit, nogil=True)
+# These options only shorten the compiling.
+_kernel = partial(compile_cached, njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_helper = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
-@njit(inline="always")
+@_helper
 def _tone(phase: np.uint64, step: np.uint64, cos: Int32s, sin: Int32s) -> None:
     """The nearest of 4096 table entries, moved along its tangent: good to 3e-7."""
     for n in range(len(cos)):
@@ -45,7 +47,7 @@ def _tone(phase: np.uint64, step: np.uint64, cos: Int32s, sin: Int32s) -> None:
         sin[n] = (near_sin + (near_cos * rest >> 30) + 128) >> 8
 
 
-@njit(inline="always")
+@_helper
 def _noise(key: np.uint64, first: int, rms: int, real: Sums, imag: Sums) -> None:
     """Box-Muller on SplitMix64 of the sample's number, so no sample depends on another."""
     for n in range(len(real)):
@@ -84,17 +86,19 @@ def colour_noise(
     mixed, filtered = np.empty((2, length), np.int32), np.empty(samples, np.int64)
     for row in range(chirps):
         chirp = first_chirp + row
+        slot = chirp % len(weights)
         for source in range(rx_count + 1):
             first = (chirp * (rx_count + 1) + source) * length
-            _noise(key, first, 1 << 12, white[source, 0], white[source, 1])
+            _noise(key, first, np.int64(1 << 12), white[source, 0], white[source, 1])
         for rx in range(rx_count):
-            own, common = weights[chirp % len(weights), rx]
+            own, common = weights[slot, rx, 0], weights[slot, rx, 1]
             # The white noise has an RMS of 2**34, the mixed 2**16 and the filtered 2**30.
             for part in range(parts):
                 for n in range(length):
                     mixed[part, n] = own * white[rx, part, n] + common * white[-1, part, n] >> 32
             for part in range(parts):
-                filtered[:] = 0
+                for n in range(samples):
+                    filtered[n] = 0
                 for other in range(parts):
                     for tap in range(len(taps)):
                         weight = np.int32(taps[tap, part ^ other] * (-1 if other > part else 1))
@@ -130,6 +134,7 @@ def synthesise(
     full_scale = 1 << (bits - 1)
     for row in range(len(words)):
         chirp = first_chirp + row
+        slot = chirp % period
         for rx in range(rx_count):
             first = (chirp * rx_count + rx) * samples
             _noise(noise_key, first, noise_rms, sums[rx, 0], sums[rx, 1])
@@ -137,7 +142,7 @@ def synthesise(
             phase = phases[echo, 0] + np.uint64(chirp) * phases[echo, 2]
             _tone(phase, phases[echo, 1] + np.uint64(chirp) * phases[echo, 3], cos, sin)
             for rx in range(rx_count):
-                a, b = amplitudes[echo, chirp % period, rx]
+                a, b = amplitudes[echo, slot, rx, 0], amplitudes[echo, slot, rx, 1]
                 for n in range(samples):
                     sums[rx, 0, n] += np.int64(a) * cos[n] - np.int64(b) * sin[n]
                 if parts == 2:

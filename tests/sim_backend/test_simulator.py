@@ -125,8 +125,8 @@ def test_uneven_chirps_see_the_targets_at_their_own_times():
     radar = replace(make_radar(chirps=48, mimo={"scheme": "tdm"}), extra_idle_s=(0, 0, 90e-6))
     slow = [TARGETS[1] | {"velocity_m_s": 2.1, "snr_db": 40}]
     error = simulate(radar, noise=False, targets=slow).cube - model(radar, slow, 0)
-    # The beat frequency follows the mean spacing, which is a quarter of a per cent here.
-    assert np.abs(error).max() < 0.003 * 1414 + 0.75
+    # Only the Doppler phase follows each chirp's own time. The beat follows the mean spacing.
+    assert np.abs(error).max() < 1.5
 
 
 def test_the_bytes_do_not_depend_on_the_size_of_a_block(monkeypatch):

@@ -15,6 +15,7 @@ from mmwave.data.point_frames import PointFrame, PointSource
 from mmwave.device.connection import Connection
 from mmwave.device.planning import MANUAL_START_S
 from mmwave.device.radio.point_ports import POLL_S, DemoConfig, listen, start_demo
+from mmwave.device.wire_log import WireLog, log_received
 from mmwave.errors import ConfigError, DeviceError, MmwaveWarning
 from mmwave.recording.formats.point_stream.folder import PointRecorder
 from mmwave.recording.formats.point_stream.frames import FrameJoiner, Group, Interpreter
@@ -84,6 +85,7 @@ class PointCapture(PointSource):
         self._error: Exception | None = None
         self._is_closed = False
         with ExitStack() as resources:
+            resources.enter_context(WireLog(connection.log))
             if self._recorder:
                 resources.callback(self._recorder.close)
             if commands:
@@ -142,6 +144,8 @@ class PointCapture(PointSource):
         unwritten, offset, is_complete = b"", 0, False
         while not (self._stopping.is_set() or is_complete):
             data, now_s = self._port.read(), time.time()
+            if not self.stats.frames:
+                log_received(self._port.name, data)
             groups = []
             for group in joiner.feed(splitter.feed(data)):
                 groups.append(group)

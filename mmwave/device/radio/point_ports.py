@@ -13,6 +13,7 @@ from pathlib import Path
 from mmwave.device.connection import Connection
 from mmwave.device.radio import identity
 from mmwave.device.radio.serial_cli import SerialBoard, open_cure
+from mmwave.device.wire_log import log_sent
 from mmwave.errors import ConfigError, DeviceError, MmwaveWarning
 from mmwave.recording.formats.point_stream.files import load_quietly
 from mmwave.text import read_text
@@ -127,8 +128,10 @@ class DataPort:
             raise self._vanished(error) from None
 
     def write_line(self, line: str) -> None:
+        data = f"{line}\n".encode("ascii")
+        log_sent(self.name, data, text=True)
         try:
-            self._serial.write(f"{line}\n".encode("ascii"))
+            self._serial.write(data)
             self._serial.flush()
         except OSError as error:
             raise self._vanished(error) from None
