@@ -16,15 +16,16 @@ import numpy as np
 
 from mmwave.waveform.radar import Radar
 from sim_backend import portable
-from sim_backend.emulator.dialects import Dialect
-from sim_backend.emulator.start_rules import Command, Refusal, frame_count
+from sim_backend.emulator.demos.dialects import Dialect
+from sim_backend.emulator.demos.settings import Command, Refusal, Settings, Values
 from sim_backend.emulator.terminal import open_terminal
 from sim_backend.portable import Floats
 from sim_backend.scene import Scene
 from sim_backend.simulator import Simulator
 
 _MAGIC = struct.pack("<4H", 0x0102, 0x0304, 0x0506, 0x0708)
-_PLATFORMS = {"xWR16": 0xA1642, "xWR18": 0xA1843, "xWR68": 0xA6843, "AWR29": 0x2944}
+_PLATFORMS = {"awr1642": 0xA1642, "awr1843": 0xA1843, "iwr6843": 0xA6843}
+_SDK4_PLATFORM = 0x2944
 _BYTES_PER_S = 92160
 _CHUNK_BYTES = 1024
 _POINT_BYTES, _OTHER_BYTES = 20, 96
@@ -56,12 +57,13 @@ class PointPort:
     def start(self, radar: Radar, commands: list[Command], dialect: Dialect) -> None:
         """Begin to send, if these commands turn the points on."""
         self._finish()
-        monitor = _last(commands, "guiMonitor", default=(0, 0))[1]
+        settings = Settings(list(commands))
+        monitor = (settings.last("guiMonitor") or (0, 0))[1]
         if monitor not in (0, 1, 2):
             raise Refusal("Only the points of guiMonitor 1 and 2 are emulated.")
         if monitor:
             self._stopped = threading.Event()
-            arguments = Simulator(radar, self._scene), list(commands), dialect, monitor == 1
+            arguments = Simulator(radar, self._scene), settings, dialect, monitor == 1
             self._thread = threading.Thread(target=self._play, args=arguments, daemon=True)
             self._thread.start()
 
@@ -85,10 +87,10 @@ class PointPort:
             self._thread.join()
 
     def _play(
-        self, simulator: Simulator, commands: list[Command], dialect: Dialect, with_snr: bool
+        self, simulator: Simulator, settings: Settings, dialect: Dialect, with_snr: bool
     ) -> None:
         radar, due_s = simulator.radar, time.monotonic()
-        for index in islice(count(), frame_count(commands) or None):
+        for index in islice(count(), settings.frame_count() or None):
             if self._stopped.wait(due_s - time.monotonic()):
                 return
             due_s = max(due_s + radar.frame_period_s, time.monotonic())
@@ -96,7 +98,7 @@ class PointPort:
             self._counter += 1
             cycles = round(self._counter * radar.frame_period_s * _CLOCK_HZ)
             for subframe in range(len(radar.subframes)):
-                points = _detect(simulator, index, subframe, commands)
+                points = _detect(simulator, index, subframe, settings)
                 self._send(_packet(points, dialect, with_snr, self._counter, cycles, subframe))
 
     def _send(self, packet: bytes) -> None:
@@ -107,7 +109,7 @@ class PointPort:
             self._terminal.write(chunk)
 
 
-def _detect(simulator: Simulator, index: int, subframe: int, commands: list[Command]) -> Floats:
+def _detect(simulator: Simulator, index: int, subframe: int, settings: Settings) -> Floats:
     """A sub-frame's points, [point, (x, y, z, velocity, SNR in dB)]."""
     radar = simulator.radar.subframes[subframe]
     truth = np.sort(simulator.truth(index, subframe).scatterers, order="snr_db")[::-1]
@@ -124,12 +126,17 @@ def _detect(simulator: Simulator, index: int, subframe: int, commands: list[Comm
     def within(values: Floats, low: float = -np.inf, high: float = np.inf) -> np.ndarray:
         return (values >= low) & (values <= high)
 
-    threshold_db = max((c.values[7] for c in commands if c.name == "cfarCfg"), default=0)
-    angles = _last(commands, "aoaFovCfg")
-    keep = (snr_db > threshold_db) & within(range_m, *_last(commands, "cfarFovCfg", 0)[2:])
-    keep &= within(velocity_m_s, *_last(commands, "cfarFovCfg", 1)[2:])
-    keep &= within(truth["azimuth_deg"], *angles[1:3]) & within(truth["elevation_deg"], *angles[3:])
-    if _last(commands, "clutterRemoval", default=(0, 0))[1]:
+    def last(name: str) -> Values:
+        return next(reversed(settings.of_subframe(name, subframe)), ())
+
+    # These two commands are given once for range (0) and once for Doppler (1).
+    thresholds_db = {each[0]: each[6] for each in settings.of_subframe("cfarCfg", subframe)}
+    limits = {each[0]: each[1:] for each in settings.of_subframe("cfarFovCfg", subframe)}
+    angles = last("aoaFovCfg")
+    keep = snr_db > max(thresholds_db.values(), default=0)
+    keep &= within(range_m, *limits.get(0, ())) & within(velocity_m_s, *limits.get(1, ()))
+    keep &= within(truth["azimuth_deg"], *angles[:2]) & within(truth["elevation_deg"], *angles[2:])
+    if any(last("clutterRemoval")):
         keep &= velocity_m_s != 0
     rows = np.flatnonzero(keep)
     rows = np.sort(rows[np.unique((range_m + 1j * velocity_m_s)[rows], return_index=True)[1]])
@@ -153,8 +160,8 @@ def _detect(simulator: Simulator, index: int, subframe: int, commands: list[Comm
 def _packet(
     points: Floats, dialect: Dialect, with_snr: bool, counter: int, cycles: int, subframe: int
 ) -> bytes:
-    version = bytes(int(part) for part in dialect.version["mmWave SDK Version"].split("."))
-    is_sdk3 = version[0] == 3
+    version = bytes(int(part) for part in dialect.sdk.split("."))
+    is_sdk3 = not dialect.is_sdk4
     payloads = {}
     # With no point, SDK 3 sends an empty list and SDK 4 none.
     if len(points) or (is_sdk3 and with_snr):
@@ -164,7 +171,7 @@ def _packet(
         payloads[7] = np.rint(10 * levels_db).astype("<i2").tobytes()
     body = b"".join(struct.pack("<II", kind, len(data)) + data for kind, data in payloads.items())
     total = -(-(40 + len(body)) // 32) * 32
-    platform = _PLATFORMS[dialect.version["Platform"][:5]]
+    platform = _PLATFORMS[dialect.chip] if is_sdk3 else _SDK4_PLATFORM
     fields = (
         total,
         platform,
@@ -175,11 +182,3 @@ def _packet(
         subframe,
     )
     return (_MAGIC + version[::-1] + struct.pack("<7I", *fields) + body).ljust(total, _PADDING)
-
-
-def _last(
-    commands: list[Command], name: str, axis: int | None = None, default: tuple[float, ...] = ()
-) -> tuple[float, ...]:
-    """The values of the last such command, or of the last for range (0) or Doppler (1)."""
-    found = [c.values for c in commands if c.name == name and axis in (None, c.values[1])]
-    return found[-1] if found else default

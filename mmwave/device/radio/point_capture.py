@@ -79,7 +79,7 @@ class PointCapture(PointSource):
         self._frames = frames
         self._recorder = None
         if output is not None:
-            self._recorder = PointRecorder(Path(output), self.radar, commands, overwrite)
+            self._recorder = PointRecorder(Path(output), self.radar, overwrite)
         self._waiting: deque[PointFrame] = deque(maxlen=live_frames)
         self._arrived, self._stopping = threading.Event(), threading.Event()
         self._error: Exception | None = None
@@ -89,7 +89,9 @@ class PointCapture(PointSource):
             if self._recorder:
                 resources.callback(self._recorder.close)
             if commands:
-                self._port, self._board = start_demo(config, commands, connection, resources)
+                self._port, self._board, sent = start_demo(config, commands, connection, resources)
+                if self._recorder:
+                    self._recorder.sent = sent
             else:
                 self._port, self._board = listen(config, connection, resources), None
             self._thread = threading.Thread(target=self._run, daemon=True)

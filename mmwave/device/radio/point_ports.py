@@ -15,6 +15,8 @@ from mmwave.device.radio import identity
 from mmwave.device.radio.serial_cli import SerialBoard, open_cure
 from mmwave.device.wire_log import log_sent
 from mmwave.errors import ConfigError, DeviceError, MmwaveWarning
+from mmwave.firmware import cli_commands
+from mmwave.firmware.formats.cfg.point_output import check_code
 from mmwave.recording.formats.point_stream.files import load_quietly
 from mmwave.text import read_text
 from mmwave.waveform.radar import Radar
@@ -56,16 +58,10 @@ class DemoConfig:
 
     def commands(self, experimental: bool) -> tuple[str, ...]:
         """Every line to send, ending with sensorStart."""
-        from mmwave.firmware import cli_commands
-        from mmwave.firmware.formats.cfg.point_output import require_demo, with_points
-
         if self.radar is None:
             raise ConfigError("There is no config to start the demo with. Name one with --radar.")
         if self.lines is None:
-            require_demo(self.radar)
-            return tuple(
-                with_points(cli_commands(self.radar, experimental=experimental), self.radar)
-            )
+            return tuple(cli_commands(self.radar, experimental=experimental, points=True))
         if odd := [line for line in self.lines if not line.isascii()]:
             raise ConfigError(f"The board takes plain ASCII only. Retype the line '{odd[0]}'.")
         monitors = [line.split() for line in self.lines if line.startswith("guiMonitor ")]
@@ -158,31 +154,34 @@ def listen(config: DemoConfig, connection: Connection, resources: ExitStack) -> 
 
 def start_demo(
     config: DemoConfig, commands: tuple[str, ...], connection: Connection, resources: ExitStack
-) -> tuple[DataPort, SerialBoard | None]:
+) -> tuple[DataPort, SerialBoard | None, tuple[str, ...]]:
     """Configure and start a demo. Closing `resources` stops it and frees the ports.
 
     Returns:
-        The data port, and the command port unless the two are one.
+        The data port, the command port unless the two are one, and the commands as they were sent.
     """
     radar, stop = config.radar, "sensorStop 0" if config.is_low_power else "sensorStop"
     connection = replace(connection, serial_port=connection.serial_port or identity.find_port())
     assert radar and connection.serial_port
     with ExitStack() as command_port:
         board = command_port.enter_context(identity.open_board(connection, radar.firmware))
-        # A user's own .cfg may be for any lab, which need not say what it is.
         if config.lines is None:
-            for doubt in identity.check_version(identity.read_version(board), radar):
+            for doubt in board.identify(radar).doubts:
                 warnings.warn(doubt, MmwaveWarning, stacklevel=3)
-        board.ask(stop)
-        for line in commands[:-1]:
-            if not line.startswith(("sensorStop", "baudRate")):
-                board.send(line)
+            commands = tuple(board.configure(radar, commands))
+            check_code(commands, radar)
+        else:
+            # A user's own .cfg may be for any lab, so the board is not asked what it is.
+            board.ask(stop)
+            for line in commands[:-1]:
+                if not line.startswith(("sensorStop", "baudRate")):
+                    board.send(line)
         if not config.has_one_port and connection.points_port != connection.serial_port:
             resources.enter_context(command_port.pop_all())
             port = listen(config, connection, resources)
             resources.callback(_stop, board.ask, stop)
             board.send(commands[-1])
-            return port, board
+            return port, board, commands
     # The reply to baudRate comes at the new rate, so it is sent last and not waited for.
     baud = connection.baud or _ONE_PORT_BAUD
     if told := config.values("baudRate"):
@@ -193,7 +192,7 @@ def start_demo(
     resources.callback(shared.close)
     resources.callback(_stop, shared.write_line, stop)
     shared.write_line(commands[-1])
-    return shared, None
+    return shared, None, commands
 
 
 def _stop(send: Callable[[str], object], line: str) -> None:

@@ -1,11 +1,12 @@
 """Turns the commands that make a demo stream raw samples into ones that make it send its points."""
 
 import warnings
+from collections.abc import Sequence
 
 from mmwave.errors import ConfigError, MmwaveWarning
+from mmwave.firmware.chip_needs import dialect_of
 from mmwave.waveform.radar import Radar
 
-_DEMOS = ("sdk3-demo", "sdk4-tdm", "sdk4-ddm")
 _THRESHOLD_DB = "15"
 """The CFAR threshold of TI's sample configs."""
 _USABLE_RANGE = 0.9
@@ -14,11 +15,11 @@ _USABLE_RANGE = 0.9
 
 def require_demo(radar: Radar) -> None:
     """Raise unless the radar's firmware finds points, and we can write its commands."""
-    if radar.board is None or radar.firmware not in _DEMOS:
+    if radar.board is None or "detection" not in dialect_of(radar):
         raise ConfigError(
             f"Points come from TI's demo firmware, but this radar is for "
-            f"{radar.firmware or 'no firmware'}. Use a radar for {', '.join(_DEMOS)} (such as the "
-            "preset awr1843-tdm or awr2944-ddma), or the .cfg that came with your demo."
+            f"{radar.firmware or 'no firmware'}. Use a radar for sdk3-demo, sdk4-tdm or sdk4-ddm "
+            "(such as the preset awr1843-tdm or awr2944-ddma), or your demo's own .cfg."
         )
 
 
@@ -29,8 +30,9 @@ def with_points(lines: list[str], radar: Radar) -> list[str]:
         lines: What `cli_commands` gives for the radar.
         radar: A radar whose code the demo's own processing can undo.
     """
-    require_demo(radar)
-    _check_code(lines, radar)
+    check_code(lines, radar)
+    for part in radar.subframes:
+        _check_order(part)
     reach_m = _USABLE_RANGE * max(part.max_range_m for part in radar.subframes)
     # The limits must not cut off the first Doppler bin, which lies just at the end of the span.
     fastest_m_s = 1.01 * max(part.max_velocity_m_s for part in radar.subframes)
@@ -52,8 +54,8 @@ def with_points(lines: list[str], radar: Radar) -> list[str]:
     return [changed(line) for line in lines]
 
 
-def _check_code(lines: list[str], radar: Radar) -> None:
-    """A demo can be made to play more codes than it can process. Its points would be wrong."""
+def check_code(lines: Sequence[str], radar: Radar) -> None:
+    """Raise if these lines play a code that the demo cannot undo, so that its points are wrong."""
     names = [line.split()[0] for line in lines]
     schemes = {part.mimo["scheme"] for part in radar.subframes}
     if radar.firmware == "sdk4-ddm":
@@ -69,9 +71,6 @@ def _check_code(lines: list[str], radar: Radar) -> None:
             f"{radar.firmware} can play this {', '.join(sorted(schemes))} code, but finds points "
             f"only in {known}. Change the scheme, or record samples through a DCA1000."
         )
-    if radar.firmware != "sdk4-ddm":
-        for part in radar.subframes:
-            _check_order(part)
 
 
 def _check_order(radar: Radar) -> None:

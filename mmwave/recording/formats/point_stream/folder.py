@@ -34,19 +34,15 @@ class PointRecorder:
     Args:
         folder: Where to write. It is made if it is missing.
         radar: The radar that the board plays, if it is known.
-        sent: The commands that the board was given.
         overwrite: Whether to replace a recording, of points or of samples, that the folder holds.
+
+    Attributes:
+        sent: The commands that the board was given. Set it before the first bytes.
     """
 
-    def __init__(
-        self, folder: Path, radar: Radar | None, sent: Iterable[str], overwrite: bool
-    ) -> None:
-        self._folder = folder
-        created = datetime.now(UTC).isoformat(timespec="seconds")
-        keys = {"format_version": FORMAT_VERSION, "created": created, "sent": list(sent)}
-        self._texts = {MANIFEST_NAME: json.dumps(keys, indent=2) + "\n"}
-        if radar:
-            self._texts[manifest.RADAR_NAME] = radar.to_toml()
+    def __init__(self, folder: Path, radar: Radar | None, overwrite: bool) -> None:
+        self._folder, self._radar_text = folder, radar.to_toml() if radar else None
+        self.sent: tuple[str, ...] = ()
         self._files: list[BinaryIO] = []
         self._open = ExitStack()
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -80,8 +76,11 @@ class PointRecorder:
         self._folder.mkdir(parents=True, exist_ok=True)
         for name in _NAMES:
             (self._folder / name).unlink(missing_ok=True)
-        for name, text in self._texts.items():
-            (self._folder / name).write_text(text, encoding="utf-8")
+        created = datetime.now(UTC).isoformat(timespec="seconds")
+        keys = {"format_version": FORMAT_VERSION, "created": created, "sent": self.sent}
+        (self._folder / MANIFEST_NAME).write_text(json.dumps(keys, indent=2) + "\n")
+        if self._radar_text:
+            (self._folder / manifest.RADAR_NAME).write_text(self._radar_text, encoding="utf-8")
         paths = self._folder / DATA_NAME, self._folder / TIMES_NAME
         self._files = [self._open.enter_context(path.open("xb")) for path in paths]
         self._files[1].write(f"{_TIMES_HEADER}\n".encode())

@@ -255,7 +255,7 @@ def test_only_streams_are_known_as_streams(tmp_path):
 
 
 def test_a_recorded_folder_opens_however_the_writing_stopped(tmp_path):
-    recorder, size = PointRecorder(tmp_path, None, ["sensorStart"], False), len(packet(1))
+    recorder, size = PointRecorder(tmp_path, None, False), len(packet(1))
     for n in range(3):
         recorder.append(packet(n), [(n * size, 1e9 + n / 4)])
     recorder.append(packet(3)[:50])
@@ -267,7 +267,7 @@ def test_a_recorded_folder_opens_however_the_writing_stopped(tmp_path):
     times.write_bytes(times.read_bytes()[:-9])
     assert open_point_stream(tmp_path)[2].wall_time_s is None
     with pytest.raises(RecordingError, match="--overwrite"):
-        PointRecorder(tmp_path, None, [], False)
+        PointRecorder(tmp_path, None, False)
     (tmp_path / "points.json").write_text('{"format_version": 2}')
     with pytest.raises(RecordingError, match="Upgrade"):
         open_point_stream(tmp_path)
