@@ -1,11 +1,12 @@
 """What a chip was told. Every reader fills a `Program`, and every writer prints one."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
-from mmwave.errors import ConfigError
+from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.waveform.array import AntennaArray
 from mmwave.waveform.boards import FRAME_PERIOD_STEP_S, TIME_STEP_S, Chip, find_chip
 from mmwave.waveform.codes import MAX_PERIOD, PHASE_BITS
@@ -19,6 +20,14 @@ MAX_TX = 4
 CASCADED_TX = 3
 CHIP_RX = 4
 NO_PHASES = (0,) * MAX_TX
+MAX_SUBFRAMES = 4
+"""Of a chip's advanced frame."""
+MAX_CALLS = 20_000
+"""The most commands or settings that a reader takes. The fullest cascade needs 4,200."""
+MAX_LINE_LENGTH = 4096
+"""The longest command that a reader takes. TI's longest, a calibration, has about 1,000 letters."""
+BETWEEN_BANDS_HZ = 70e9
+"""A frequency between the band of the 60 GHz chips and that of the 77 GHz ones."""
 
 STEPPED_UNITS = {
     "start_frequency_hz": 1e9,
@@ -84,7 +93,7 @@ class Device:
 class Program:
     """Devices by place in the cascade (0 is the master), and the frame that they all play.
 
-    `adc` holds the fields of `Adc` that the file states.
+    `adc` holds the fields of `Adc` that the file states, and `board` the board if it names one.
     """
 
     devices: dict[int, Device]
@@ -93,11 +102,17 @@ class Program:
     array: AntennaArray | None = None
     firmware: str | None = None
     notes: list[str] = field(default_factory=list)
+    board: str | None = None
+
+
+def warn(message: str) -> None:
+    """Tell the user that a reader left out or guessed something that may change the results."""
+    warnings.warn(message, MmwaveWarning, stacklevel=3)
 
 
 def chip_at(frequency_hz: float) -> Chip:
     """A chip whose synthesiser steps are those of this band."""
-    return find_chip("iwr6843" if frequency_hz < 70e9 else "awr1843")
+    return find_chip("iwr6843" if frequency_hz < BETWEEN_BANDS_HZ else "awr1843")
 
 
 def step_sizes(chip: Chip) -> dict[str, float]:
@@ -130,6 +145,68 @@ def slot_offsets(
     names = ("start_frequency_hz", "slope_hz_per_s", "idle_s", "adc_start_s")
     values = (frequency_hz, slope_hz_per_s, idle_s, adc_start_s)
     return tuple((name, value) for name, value in zip(names, values, strict=True) if value)
+
+
+def stepped_profile(fields: Sequence[int], chip: Chip) -> Profile:
+    """A profile from the 13 whole numbers that follow its id in mmWaveLink's rlProfileCfg_t."""
+    start, idle, adc_start, ramp_end, backoff, phases, slope, tx_start, *rest = fields
+    steps = {"start_frequency_hz": start, "idle_s": idle, "adc_start_s": adc_start}
+    steps |= {"ramp_end_s": ramp_end, "slope_hz_per_s": slope, "tx_start_s": tx_start}
+    settings = {name: steps[name] * size for name, size in step_sizes(chip).items()}
+    settings |= {"samples": rest[0], "sample_rate_hz": rest[1] * 1e3}
+    settings |= {"hpf1": rest[2], "hpf2": rest[3], "rx_gain": rest[4]}
+    return Profile(settings, unpack_bytes(backoff), unpack_bytes(phases, 2))
+
+
+def stepped_slot(fields: Sequence[int], chip: Chip) -> Slot:
+    """A slot from the 6 whole numbers that follow the indices in mmWaveLink's rlChirpCfg_t."""
+    profile, start, slope, idle, adc_start, mask = fields
+    offsets = slot_offsets(
+        start * chip.frequency_step_hz,
+        slope * chip.slope_step_hz_per_s,
+        idle * TIME_STEP_S,
+        adc_start * TIME_STEP_S,
+    )
+    return Slot(profile, mask, offsets)
+
+
+def stepped_blocks(fields: Sequence[int]) -> list[Block]:
+    """Sub-frames from mmWaveLink's rlAdvFrameSeqCfg_t: count, force, then 9 numbers for each."""
+    if not 1 <= fields[0] <= MAX_SUBFRAMES:
+        raise ConfigError(f"It asks for {fields[0]} sub-frames. Give 1 to {MAX_SUBFRAMES}.")
+    blocks = []
+    for start in range(2, 2 + 9 * fields[0], 9):
+        profile, first, count, loops, burst, step, bursts, repeats, period = fields[start:][:9]
+        period_s, burst_s = period * FRAME_PERIOD_STEP_S, burst * FRAME_PERIOD_STEP_S
+        forced = profile if fields[1] & 1 else None
+        blocks.append(Block(first, count, loops, period_s, forced, bursts, repeats, burst_s, step))
+    return blocks
+
+
+def note_unread_phases(program: Program, source: str) -> None:
+    """Say that a format holds no phases, where several TX at once suggest that there were some."""
+    slots = (slot for device in program.devices.values() for slot in device.slots.values())
+    if any(slot.tx_mask.bit_count() > 1 for slot in slots):
+        program.notes.append(
+            f"Several TX are on at once, and per-chirp phases and BPM are not read from {source}. "
+            "If the capture used them, name its radar.toml, .lua or .mmwave.json with --radar."
+        )
+
+
+def warn_of_chirp_metadata(packet_format: int) -> None:
+    """`packet_format` is mmWaveLink's transferFmtPkt0, whose low six bits are 1 for ADC only."""
+    if packet_format & 0x3F != 1:
+        warn(
+            f"The chip sends chirp metadata (CP or CQ; format {packet_format & 0x3F:#x}) beside "
+            "the samples, in a layout that TI does not document. Record with ADC_ONLY."
+        )
+
+
+def refuse_continuous_mode() -> NoReturn:
+    raise ConfigError(
+        "It sets up continuous mode, in which the chip sends one steady tone. That has no chirps "
+        "and no frames, so no range, and is not supported. Name a config that plays chirps."
+    )
 
 
 def slot_range(first: int, last: int) -> range:

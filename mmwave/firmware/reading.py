@@ -2,29 +2,44 @@
 
 import re
 from os import PathLike
+from pathlib import Path
 
 from mmwave.errors import ConfigError
 from mmwave.firmware.formats.cfg.reader import parse_cfg
 from mmwave.firmware.formats.labels import Labels, read_labels
+from mmwave.firmware.formats.mmwavelink.text_reader import TELLING_KEY, parse_link_text
 from mmwave.firmware.formats.studio.json_reader import parse_json
 from mmwave.firmware.formats.studio.log_reader import API_LINE, parse_log
+from mmwave.firmware.formats.studio.lua_reader import parse_lua
 from mmwave.firmware.formats.studio.xml_reader import parse_xml
 from mmwave.firmware.to_radar import to_radar
 from mmwave.text import read_text
-from mmwave.waveform.boards import find_board, find_firmware
+from mmwave.waveform.boards import Board, find_board, find_firmware
 from mmwave.waveform.radar import Radar
 
 # Word processors and web pages turn a minus into a dash, and curl quotes.
 _PLAIN = str.maketrans("\r\u2212\u2013\u201c\u201d", '\n--""')
+_LUA_CALL = re.compile(r"\bar1\.\w+[ \t]*\(")
+_CFG_COMMAND = re.compile(r"\b(profile|chirpComn)Cfg[ \t]+\d", re.IGNORECASE)
 
 
 def read_ti_config(
     path: str | PathLike[str], *, board: str | None = None, firmware: str | None = None
 ) -> Radar:
-    """Read a .cfg, a .mmwave.json, a Studio log or Studio's XML.
+    """Read the radar that one of TI's files sets up.
 
-    Without `board`, the radar has no `array` unless the file gives one. What was assumed is in its
-    `notes`, and what was left out and may matter draws a `MmwaveWarning`.
+    What the reader assumed is in the radar's `notes`. What it left out and may matter draws a
+    `MmwaveWarning`.
+
+    Args:
+        path: A demo's .cfg or a terminal log of one; mmWave Studio's Lua script (this needs the
+            extra `lua`), .mmwave.json, _LogFile.txt or XML; or the mmWaveLink example's
+            mmwaveconfig.txt.
+        board: A board's name. Without it, the radar has no `array` unless the file gives one.
+        firmware: A firmware's name. It overrides the one that the file implies.
+
+    Raises:
+        ConfigError: If the file is none of those, is incomplete, or sets up no frame of chirps.
     """
     known_board = find_board(board) if board else None
     text = read_text(path)
@@ -36,13 +51,16 @@ def read_ti_config(
             return to_radar(*parse_json(text), board, firmware)
         if start == "<":
             return to_radar(parse_xml(text), Labels(), board, firmware)
+        is_cfg = bool(_CFG_COMMAND.search(text))
+        calls_studio = bool(_LUA_CALL.search(text))
         if API_LINE.search(text):
             return to_radar(parse_log(text, known_board), Labels(), board, firmware)
-        if re.search(r"\bar1\.\w+\(", text) and "profileCfg" not in text:
-            raise ConfigError(
-                "A Studio Lua script is a program, and is not run here. Name the _LogFile.txt that "
-                "Studio wrote beside the capture, a .mmwave.json, or the radar.toml."
-            )
+        # Either kind of file may quote the other in a comment. The name then decides.
+        if Path(path).suffix.lower() == ".lua" if is_cfg == calls_studio else calls_studio:
+            labels = read_labels(text)
+            return to_radar(parse_lua(text, _board(board, labels)), labels, board, firmware)
+        if TELLING_KEY.search(text) and not is_cfg:
+            return to_radar(parse_link_text(text, known_board), Labels(), board, firmware)
         return read_cfg(text, board=board, firmware=firmware)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
@@ -51,13 +69,22 @@ def read_ti_config(
 def read_cfg(
     text: str, *, board: str | None = None, firmware: str | None = None, phase_sign: int = -1
 ) -> Radar:
-    """The radar that TI's serial firmware would play, given these lines.
+    """The radar that TI's serial firmware would play, given the lines of a .cfg.
 
-    The data shows `phase_sign` times the programmed phase, unless a comment written by
-    `config_files` says otherwise.
+    Args:
+        text: The commands, one on each line, or a terminal log of them.
+        board: A board's name, as for `read_ti_config`.
+        firmware: A firmware's name, as for `read_ti_config`.
+        phase_sign: The data shows this (-1 or 1) times the programmed phase, unless a comment
+            written by `config_files` says otherwise.
     """
     text = text.replace("\r\n", "\n").translate(_PLAIN)
     labels = read_labels(text)
     dialect = labels.firmware or firmware
-    program = parse_cfg(text, find_firmware(dialect) if dialect else None)
+    program = parse_cfg(text, find_firmware(dialect) if dialect else None, _board(board, labels))
     return to_radar(program, labels, board, firmware, phase_sign)
+
+
+def _board(name: str | None, labels: Labels) -> Board | None:
+    name = name or labels.board
+    return find_board(name) if name else None

@@ -23,6 +23,8 @@ MAX_FRAME_BYTES = 2**30
 """Six times the paper's frame, and far above what a TI chip can make."""
 MAX_CHIRPS = 2**17
 _LONGEST_FRAME_S = 86400
+_ALIKE_POWER = 0.5
+"""Two folds are not told apart if one matches more than this share of the other's power."""
 
 
 @dataclass(frozen=True)
@@ -231,14 +233,19 @@ class Radar:
         periods = np.arange(self.chirps) + np.resize(self.chirp_lags, self.chirps)
         return (periods - periods[0]) * self.chirp_period_s
 
-    @property
+    @cached_property
     def folds(self) -> int:
         """How many of the `loop_chirps` Doppler folds are told apart; see `Code.folds`.
 
-        Where the spacing repeats more slowly than the code, as in long bursts, adjacent folds
-        look too much alike, and only one is counted.
+        Where a loop holds several periods of the code, as in a burst, the Doppler phase from one
+        period to the next tells further folds apart, unless the burst is short against its gap.
         """
-        return self.code.folds if self.loop_chirps == self.code.period else 1
+        loop, period = self.loop_chirps, self.code.period
+        starts = (np.arange(loop) + self.chirp_lags)[::period] / loop
+        rivals = np.arange(1, self.code.folds * loop // period)
+        likeness = np.abs(np.exp(2j * np.pi * rivals[:, None] * starts).mean(axis=1)) ** 2
+        alike = rivals[(likeness > _ALIKE_POWER) & (rivals % len(starts) > 0)]
+        return int(alike[0]) if alike.size else len(rivals) + 1
 
     @property
     def active_s(self) -> float:

@@ -78,7 +78,17 @@ def _ddma(table: MimoTable, antennas: Antennas) -> Code:
             "whole velocity span; powers of two have exact phase codes."
         )
     tx_bands = range(count) if table.tx_bands is None else table.tx_bands
-    return codes.ddma(antennas.tx, table.bands, tx_bands, table.doppler_offset == "centred")
+    code = codes.ddma(antennas.tx, table.bands, tx_bands, table.doppler_offset == "centred")
+    if table.phases_deg is None:
+        return code
+    played = _custom(table, antennas)
+    step = 2 * np.pi / 2**PHASE_BITS
+    if played.period != code.period or np.abs(np.angle(played.weights / code.weights)).max() > step:
+        raise ConfigError(
+            "mimo.phases_deg is more than a step of the phase shifter from the DDMA code that "
+            "bands and tx_bands give. Remove it, or use the scheme 'custom'."
+        )
+    return played
 
 
 def _custom(table: MimoTable, antennas: Antennas) -> Code:
@@ -179,7 +189,7 @@ SCHEMES = {
     "tdm": Scheme(lambda _, antennas: codes.tdm(antennas.tx)),
     "hadamard": Scheme(lambda _, antennas: codes.hadamard(antennas.tx)),
     "bpm": Scheme(lambda _, antennas: codes.hadamard(antennas.tx)),
-    "ddma": Scheme(_ddma, ("bands", "tx_bands", "doppler_offset")),
+    "ddma": Scheme(_ddma, ("bands", "tx_bands", "doppler_offset", "phases_deg")),
     "tb-ddma": Scheme(_tb_ddma, ("sector_deg", "beams_sin", "period", "bands", "taper_db")),
     "tb-fast-time": Scheme(
         _fast_time, ("sector_deg", "period", "phases_deg", "gains"), fast_time.round_to_profiles
@@ -190,9 +200,6 @@ SCHEMES = {
     "custom": Scheme(_custom, ("phases_deg", "gains")),
 }
 _COMMON_KEYS = ("scheme", "tx", "rx", "phase_bits", "backoff_db")
-_STATED_AS_SEEN = ("tb-ddma", "tb-fast-time", "custom")
-"""These give phases as the data shows them. The others give what the chip plays, to which an
-inverted TX feed adds half a turn."""
 
 
 def build_code(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
@@ -243,7 +250,9 @@ def _build(table: MimoTable, antennas: Antennas, on_chip: bool) -> Code:
     # A scheme that designs something leaves the result in the recipe, so it is never redesigned.
     recipe = dict(code.recipe) or given
     recipe["tx"] = [number for number in antennas.tx if number in code.tx]
-    if antennas.tx_signs and table.scheme not in _STATED_AS_SEEN:
+    # Beams and listed phases are as the data shows them. The other schemes name what the chip
+    # plays, to which an inverted feed adds half a turn.
+    if antennas.tx_signs and not recipe.keys() & {"beams_sin", "phases_deg"}:
         code = codes.scaled(code, [antennas.tx_signs[number] for number in code.tx])
     if table.backoff_db is not None:
         code = codes.scaled(code, _backoff_gains(table.backoff_db, recipe["tx"]))
@@ -275,10 +284,14 @@ def describe_code(code: Code, antennas: Antennas, on_chip: bool) -> dict[str, An
         except ConfigError:
             continue
     recipe = {"scheme": "custom", "tx": list(code.tx)}
-    recipe["phases_deg"] = [[round(turn * 360, 10) for turn in row] for row in code.turns]
+    recipe["phases_deg"] = _phases_deg(code)
     if np.min(code.gains) < 1:
         recipe["gains"] = [list(map(tidy, row)) for row in code.gains]
     return recipe
+
+
+def _phases_deg(code: Code) -> list[list[float]]:
+    return [[round(turn * 360, 10) for turn in row] for row in code.turns]
 
 
 def _likely_recipes(code: Code) -> Iterator[dict[str, Any]]:
@@ -305,3 +318,4 @@ def _named_recipes(code: Code) -> Iterator[dict[str, Any]]:
     as_ddma = {"scheme": "ddma", "tx": tx, "bands": code.period, "tx_bands": tx_bands}
     yield as_ddma
     yield as_ddma | {"phase_bits": PHASE_BITS}
+    yield as_ddma | {"phases_deg": _phases_deg(code)}

@@ -13,7 +13,8 @@ from mmwave.waveform.array import AntennaArray
 from mmwave.waveform.radar import Radar
 
 _VERSION = 1
-_LABEL = re.compile(r"mmwave-ddma:[ \t]*(\w+[ \t]*=[^%\n]*)")
+_LABEL = re.compile(r"mmwave-ddma:[ \t]*(\w+[ \t]*=[^%\n]{0,20000})")
+_MOST_LABELS = 100
 
 
 class Labels(Table):
@@ -24,6 +25,7 @@ class Labels(Table):
     reordered: StrictBool = False
     tx_wavelengths: list[tuple[Number, Number]] = Field(default_factory=list)
     rx_wavelengths: list[tuple[Number, Number]] = Field(default_factory=list)
+    tx_signs: list[Whole] = Field(default_factory=list)
     rx_signs: list[Whole] = Field(default_factory=list)
     reference_frequency_hz: Annotated[Number, Field(gt=0)] | None = None
 
@@ -32,7 +34,8 @@ class Labels(Table):
         if not (self.tx_wavelengths or self.rx_wavelengths):
             return None
         tx, rx = tuple(self.tx_wavelengths), tuple(self.rx_wavelengths)
-        return AntennaArray(tx, rx, tuple(self.rx_signs), self.reference_frequency_hz)
+        reference_hz = self.reference_frequency_hz
+        return AntennaArray(tx, rx, tuple(self.rx_signs), reference_hz, tuple(self.tx_signs))
 
 
 def label_lines(radar: Radar, firmware: str) -> list[str]:
@@ -49,6 +52,7 @@ def label_lines(radar: Radar, firmware: str) -> list[str]:
         keys |= {
             "tx_wavelengths": radar.array.tx,
             "rx_wavelengths": radar.array.rx,
+            "tx_signs": -1 in radar.array.tx_signs and radar.array.tx_signs,
             "rx_signs": radar.array.rx_signs,
             "reference_frequency_hz": radar.array.reference_frequency_hz,
         }
@@ -58,7 +62,7 @@ def label_lines(radar: Radar, firmware: str) -> list[str]:
 def read_labels(text: str) -> Labels:
     """The labels anywhere in `text`. The last of each key counts."""
     keys: dict[str, Any] = {}
-    for line in dict.fromkeys(reversed(_LABEL.findall(text)[-100:])):
+    for line in dict.fromkeys(reversed(_LABEL.findall(text)[-_MOST_LABELS:])):
         try:
             keys = tomllib.loads(line) | keys
         except (ValueError, RecursionError):

@@ -1,19 +1,16 @@
 """The commands in a .cfg or a pasted terminal log, and the numbers in them."""
 
+import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
-from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.firmware.program import STEPPED_UNITS
-from mmwave.waveform.boards import Chip
-
-MAX_LINES = 20_000
-"""A config that fills every chirp slot has about 1,100."""
+from mmwave.errors import ConfigError
+from mmwave.firmware.program import MAX_CALLS, MAX_LINE_LENGTH, STEPPED_UNITS, warn
+from mmwave.waveform.boards import FRAME_PERIOD_STEP_S, Chip
 
 _COMMENT = re.compile(r"%|#|//|;")
 _NAME = re.compile(r"[A-Za-z_]\w*", re.ASCII)
@@ -21,7 +18,8 @@ _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _REFUSED = re.compile(r"Error\b|Ignored: This command|'\S+' is not recognized")
 _BURIED = re.compile(
     r"(?:(?<=\W)|^(?=[a-z]+[\d,:=(]))"
-    r"((?:channel|adc|adcbuf|profile|chirp|frame|subFrame|advFrame|bpm)Cfg)[\s,:=(]*-?\d",
+    r"((?:channel|adc|adcbuf|testFmk|profile|chirp(?:Comn|Timing)?|frame|subFrame|advFrame|bpm)Cfg)"
+    r"[\s,:=(]*-?\d",
     re.IGNORECASE,
 )
 """A command of the waveform that the firmware would not take as one, and that must not be lost."""
@@ -29,6 +27,8 @@ _BURIED = re.compile(
 
 @dataclass(frozen=True)
 class Command:
+    """A command as it was typed, and the number of its line."""
+
     line: int
     word: str
     arguments: tuple[str, ...]
@@ -61,23 +61,26 @@ class Command:
 
 def split_commands(text: str) -> list[Command]:
     """The lines that have the form of a command, less those that a pasted log shows as refused."""
-    if (count := text.count("\n")) > MAX_LINES:
+    if (count := text.count("\n")) > MAX_CALLS:
         raise ConfigError(
-            f"The text has {count:,} lines; the limit for a .cfg is {MAX_LINES:,}. "
+            f"The text has {count:,} lines; the limit for a .cfg is {MAX_CALLS:,}. "
             "Keep only the commands of the last configuration."
         )
     commands: list[Command] = []
     awaiting_reply = False
     for number, line in enumerate(text.split("\n"), 1):
         line = _COMMENT.split(line, maxsplit=1)[0].rpartition(":/>")[2].strip()
+        if len(line) > MAX_LINE_LENGTH:
+            raise ConfigError(
+                f"Line {number} has {len(line):,} characters, which no command has. Check that "
+                "the file is a config, with one command on each line."
+            )
         if _REFUSED.match(line):
             if awaiting_reply:
                 refused = commands.pop()
-                warnings.warn(
+                warn(
                     f"The board refused {refused.word:.40} (line {refused.line}), so it is left "
-                    f"out: {line:.80}",
-                    MmwaveWarning,
-                    stacklevel=2,
+                    f"out: {line:.80}"
                 )
             awaiting_reply = False
         elif line in ("Done", "Skipped"):
@@ -110,6 +113,13 @@ def cli_steps(name: str, value: float, chip: Chip) -> int:
         return int(np.float32(value) * np.float32(1000) / np.float32(10))
     scale = chip.synthesiser_ghz
     return int(value * 2**26 / (scale if name == "start_frequency_hz" else scale * 1e3 * 900))
+
+
+def cli_period_s(milliseconds: float) -> float:
+    """The frame or burst period that TI's CLI makes of a value. It truncates."""
+    # The firmware's 32-bit arithmetic can move a long period by a few steps of 5 ns, which no
+    # result depends on. Leaving that out lets every period be written and read back.
+    return math.floor(milliseconds / 1e3 / FRAME_PERIOD_STEP_S + 1e-4) * FRAME_PERIOD_STEP_S
 
 
 def _number(word: str) -> float:

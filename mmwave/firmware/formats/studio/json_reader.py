@@ -2,14 +2,15 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from mmwave.errors import ConfigError, MmwaveWarning
+from mmwave.errors import ConfigError
 from mmwave.firmware.formats.labels import Labels, read_labels
 from mmwave.firmware.program import (
+    MAX_CALLS,
+    MAX_SUBFRAMES,
     MAX_TX,
     PHASE_STEPS,
     Block,
@@ -23,6 +24,8 @@ from mmwave.firmware.program import (
     slot_range,
     studio_rounding,
     unpack_bytes,
+    warn,
+    warn_of_chirp_metadata,
     word_order,
 )
 from mmwave.waveform.boards import FRAME_PERIOD_STEP_S
@@ -56,7 +59,10 @@ class Node:
     def each(self, key: str, inner: str | None = None) -> Iterator["Node"]:
         """The items of a list. MATLAB rewrites a list of one as the item itself."""
         items = self.values.get(key) or []
-        for item in items if isinstance(items, list) else [items]:
+        items = items if isinstance(items, list) else [items]
+        if len(items) > MAX_CALLS:
+            raise ConfigError(f"{key} has over {MAX_CALLS:,} entries. Export the file again.")
+        for item in items:
             yield Node(item, key)[inner] if inner else Node(item, key)
 
     def number(self, key: str, default: float | None = None) -> float:
@@ -88,6 +94,7 @@ class Node:
 
 
 def parse_json(text: str) -> tuple[Program, Labels]:
+    """The waveform in a .mmwave.json, and our own labels in its summary."""
     root = _load(text)
     program = Program({}, [])
     chips = list(root.each("mmWaveDevices"))
@@ -102,16 +109,6 @@ def parse_json(text: str) -> tuple[Program, Labels]:
     program.adc = adc_format(adc.integer("b2AdcBits"), adc.integer("b2AdcOutFmt"))
     _read_layout(chips[0].optional("rawDataCaptureConfig"), program)
     return program, read_labels(str(root.optional("systemConfig").values.get("summary")))
-
-
-def warn_of_chirp_metadata(packet_format: int) -> None:
-    if packet_format & 0x3F != 1:
-        warnings.warn(
-            f"The chip sends chirp metadata (CP or CQ; format {packet_format & 0x3F:#x}) beside "
-            "the samples, in a layout that TI does not document. Record with ADC_ONLY.",
-            MmwaveWarning,
-            stacklevel=2,
-        )
 
 
 def _load(text: str) -> Node:
@@ -174,11 +171,7 @@ def _device(config: Node, notes: list[str]) -> Device:
         device.bpm |= dict.fromkeys(bpm.slots(), bpm.integer("constBpmVal"))
     _read_phases(config, device, notes)
     if unread := [key for key in _UNREAD_LISTS if config.values.get(key)]:
-        warnings.warn(
-            f"{unread[0]} changes chirps while the radar runs, and is left out.",
-            MmwaveWarning,
-            stacklevel=2,
-        )
+        warn(f"{unread[0]} changes chirps while the radar runs, and is left out.")
     return device
 
 
@@ -220,7 +213,7 @@ def _blocks(config: Node, master: Device, notes: list[str]) -> list[Block]:
         )
     sequence = config["rlAdvFrameCfg_t"]["frameSeq"]
     subframes = list(sequence.each("subFrameCfg", "rlSubFrameCfg_t"))
-    if not 1 <= (count := sequence.integer("numOfSubFrames")) <= min(len(subframes), 4):
+    if not 1 <= (count := sequence.integer("numOfSubFrames")) <= min(len(subframes), MAX_SUBFRAMES):
         raise ConfigError(
             f"numOfSubFrames is {count}, and {len(subframes)} are listed. Give and list 1 to 4."
         )

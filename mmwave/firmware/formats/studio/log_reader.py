@@ -4,26 +4,27 @@ TI documents neither the order of the fields nor that the last is a status; both
 """
 
 import re
-import warnings
 
-from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.firmware.formats.studio.json_reader import warn_of_chirp_metadata
+from mmwave.errors import ConfigError
 from mmwave.firmware.program import (
+    MAX_CALLS,
+    MAX_LINE_LENGTH,
     Block,
     Device,
-    Profile,
     Program,
-    Slot,
     adc_format,
     card_lanes,
     chip_at,
-    slot_offsets,
+    note_unread_phases,
     slot_range,
-    step_sizes,
-    unpack_bytes,
+    stepped_blocks,
+    stepped_profile,
+    stepped_slot,
+    warn,
+    warn_of_chirp_metadata,
     word_order,
 )
-from mmwave.waveform.boards import FRAME_PERIOD_STEP_S, TIME_STEP_S, Board, Chip
+from mmwave.waveform.boards import FRAME_PERIOD_STEP_S, Board, Chip
 
 API_LINE = re.compile(r"API:[ \t]*(\w+)[ \t]*,(.*)")
 _FIELDS = {
@@ -39,9 +40,13 @@ _FIELDS = {
     "update_device_map": 1,
 }
 _MAY_CHANGE_CHIRPS = re.compile(r"phase|bpm|chirp", re.IGNORECASE)
+_HIGHEST_HZ = 81e9
+_AMBIGUOUS_ABOVE_HZ = 79.99e9
+"""As many steps make 60 GHz on a 60 GHz chip."""
 
 
 def parse_log(text: str, board: Board | None) -> Program:
+    """The last waveform that Studio's chip accepted. `board` settles the band."""
     calls, chip_names = _accepted_calls(text)
     last = dict(calls)
     if missing := [name for name in ("ChannelConfig", "ProfileConfig") if name not in last]:
@@ -59,22 +64,18 @@ def parse_log(text: str, board: Board | None) -> Program:
     previous = ""
     for name, fields in calls:
         if name == "ProfileConfig":
-            device.profiles[fields[0]] = _profile(fields, chip)
+            device.profiles[fields[0]] = stepped_profile(fields[1:14], chip)
         elif name == "ChirpConfig":
-            device.slots |= dict.fromkeys(slot_range(*fields[:2]), _slot(fields, chip))
+            device.slots |= dict.fromkeys(slot_range(*fields[:2]), stepped_slot(fields[2:8], chip))
         elif name == "FrameConfig":
             first, final, _, loops, period = fields[:5]
             program.blocks = [Block(first, final - first + 1, loops, period * FRAME_PERIOD_STEP_S)]
         # Studio also logs each plain frame as an advanced frame of one sub-frame.
         elif name == "AdvancedFrameConfig" and (previous != "FrameConfig" or fields[0] > 1):
-            program.blocks = _subframes(fields)
+            program.blocks = stepped_blocks(fields)
         previous = name
     _read_layout(last, program)
-    if any(slot.tx_mask.bit_count() > 1 for slot in device.slots.values()):
-        program.notes.append(
-            "Several TX are on at once, and per-chirp phases and BPM are not read from a log. "
-            "If the capture used them, name its radar.toml or .mmwave.json with --radar."
-        )
+    note_unread_phases(program, "a log")
     return program
 
 
@@ -85,7 +86,7 @@ def _accepted_calls(text: str) -> tuple[list[tuple[str, list[int]]], list[str]]:
     for number, line in enumerate(text.split("\n"), 1):
         if not (match := API_LINE.search(line)):
             continue
-        name, words = match[1], match[2].replace(",", " ").split()
+        name, words = match[1], match[2][:MAX_LINE_LENGTH].replace(",", " ").split()
         if name == "select_chip_version":
             chip_names += words[:1]
         elif name in _FIELDS:
@@ -95,17 +96,19 @@ def _accepted_calls(text: str) -> tuple[list[tuple[str, list[int]]], list[str]]:
                     f"Line {number} ({name}) needs {_FIELDS[name]} whole numbers and a status. "
                     "Use the log as Studio wrote it."
                 )
+            if len(calls) == MAX_CALLS:
+                raise ConfigError(
+                    f"The log has over {MAX_CALLS:,} settings. Keep only those of one capture."
+                )
             if int(words[-1]) == 0:
                 calls.append((name, list(map(int, words[:-1]))))
         elif _MAY_CHANGE_CHIRPS.search(name):
             unread.add(name[:40])
     if unread:
-        warnings.warn(
+        warn(
             f"Left out of the log, as TI does not document their fields: "
             f"{', '.join(sorted(unread)[:8])}. If they set phases, the results will be wrong; "
-            "name the radar.toml or .mmwave.json with --radar.",
-            MmwaveWarning,
-            stacklevel=2,
+            "name the radar.toml or .mmwave.json with --radar."
         )
     return calls, chip_names
 
@@ -116,45 +119,14 @@ def _band(start_steps: int, names: list[str], board: Board | None, notes: list[s
         return board.chip
     chip_60, chip_77 = chip_at(60e9), chip_at(77e9)
     start_hz = start_steps * chip_77.frequency_step_hz
-    if start_hz > 81e9 or any(re.search(r"6[48]43", name) for name in names):
+    if start_hz > _HIGHEST_HZ or any(re.search(r"6[48]43", name) for name in names):
         return chip_60
-    if not names or start_hz > 79.99e9:
+    if not names or start_hz > _AMBIGUOUS_ABOVE_HZ:
         notes.append(
             f"The start frequency is read as {start_hz / 1e9:.4g} GHz; on a 60 GHz chip it would "
             f"be {start_steps * chip_60.frequency_step_hz / 1e9:.4g} GHz. --board settles it."
         )
     return chip_77
-
-
-def _profile(fields: list[int], chip: Chip) -> Profile:
-    _, start, idle, adc_start, ramp_end, backoff, phases, slope, tx_start, *rest = fields
-    steps = {"start_frequency_hz": start, "idle_s": idle, "adc_start_s": adc_start}
-    steps |= {"ramp_end_s": ramp_end, "slope_hz_per_s": slope, "tx_start_s": tx_start}
-    settings = {name: steps[name] * size for name, size in step_sizes(chip).items()}
-    settings |= {"samples": rest[0], "sample_rate_hz": rest[1] * 1e3}
-    settings |= {"hpf1": rest[2], "hpf2": rest[3], "rx_gain": rest[4]}
-    return Profile(settings, unpack_bytes(backoff), unpack_bytes(phases, 2))
-
-
-def _slot(fields: list[int], chip: Chip) -> Slot:
-    profile, start, slope, idle, adc_start, mask = fields[2:8]
-    offsets = slot_offsets(
-        start * chip.frequency_step_hz,
-        slope * chip.slope_step_hz_per_s,
-        idle * TIME_STEP_S,
-        adc_start * TIME_STEP_S,
-    )
-    return Slot(profile, mask, offsets)
-
-
-def _subframes(fields: list[int]) -> list[Block]:
-    blocks = []
-    for start in range(2, 2 + 9 * min(fields[0], 4), 9):
-        profile, first, count, loops, burst, step, bursts, repeats, period = fields[start:][:9]
-        period_s, burst_s = period * FRAME_PERIOD_STEP_S, burst * FRAME_PERIOD_STEP_S
-        forced = profile if fields[1] & 1 else None
-        blocks.append(Block(first, count, loops, period_s, forced, bursts, repeats, burst_s, step))
-    return blocks
 
 
 def _read_layout(last: dict[str, list[int]], program: Program) -> None:

@@ -1,10 +1,9 @@
 """Reading the XML that mmWave Studio's Save button writes: one profile and one chirp, as shown."""
 
 import re
-import warnings
 from xml.etree import ElementTree
 
-from mmwave.errors import ConfigError, MmwaveWarning
+from mmwave.errors import ConfigError
 from mmwave.firmware.formats.studio.json_reader import PROFILE_KEYS, Node
 from mmwave.firmware.program import (
     CHIP_RX,
@@ -18,13 +17,16 @@ from mmwave.firmware.program import (
     adc_format,
     card_lanes,
     from_mask,
+    note_unread_phases,
     slot_offsets,
     studio_rounding,
     to_mask,
+    warn,
 )
 
 
 def parse_xml(text: str) -> Program:
+    """The waveform that Studio's tabs showed when the file was saved."""
     root = _load(text)
     channels, adc, frame = (root[f"apiname_{name}_cfg"] for name in ("channel", "adc", "frame"))
     device = Device(_mask(channels, "rx{}En", 0, CHIP_RX), _mask(channels, "tx{}En", 0, MAX_TX))
@@ -43,6 +45,7 @@ def parse_xml(text: str) -> Program:
             "Per-chirp phases are on, but Studio's XML does not hold them. "
             "Export a .mmwave.json, or describe the waveform in a radar.toml."
         )
+    note_unread_phases(program, "Studio's XML")
     program.notes.append(
         "Studio's XML does not say which frame tab was used; the plain one is read."
     )
@@ -86,7 +89,7 @@ def _profile(section: Node) -> Profile:
 def _read_chirps(section: Node, device: Device, frame_slots: range) -> None:
     offsets = slot_offsets(
         section.number("startFreqVar", 0) * 1e6,
-        section.number("freqSlopeVar", 0) * 1e9,
+        section.number("freqSlopeVar", 0) * 1e12,
         section.number("idleTimeVar", 0) * 1e-6,
         section.number("adcStartTimeVar", 0) * 1e-6,
     )
@@ -107,9 +110,7 @@ def _read_chirps(section: Node, device: Device, frame_slots: range) -> None:
     if len(frame_slots) != len(tx) or not device.slots.items() <= in_turn.items():
         raise ConfigError(f"{lack} Name the _LogFile.txt or a .mmwave.json, which hold them all.")
     device.slots = in_turn
-    warnings.warn(
+    warn(
         f"{lack} They are taken to use TX {tx} in turn. If they did not, angles will be wrong: "
-        "name the _LogFile.txt or a .mmwave.json.",
-        MmwaveWarning,
-        stacklevel=2,
+        "name the _LogFile.txt or a .mmwave.json."
     )
