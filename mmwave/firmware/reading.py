@@ -7,6 +7,7 @@ from pathlib import Path
 from mmwave.errors import ConfigError
 from mmwave.firmware.formats.cfg.reader import parse_cfg
 from mmwave.firmware.formats.labels import Labels, read_labels
+from mmwave.firmware.formats.mmwavelink.spi_reader import MESSAGE_LINE, parse_spi
 from mmwave.firmware.formats.mmwavelink.text_reader import TELLING_KEY, parse_link_text
 from mmwave.firmware.formats.studio.json_reader import parse_json
 from mmwave.firmware.formats.studio.log_reader import API_LINE, parse_log
@@ -33,8 +34,8 @@ def read_ti_config(
 
     Args:
         path: A demo's .cfg or a terminal log of one; mmWave Studio's Lua script (this needs the
-            extra `lua`), .mmwave.json, _LogFile.txt or XML; or the mmWaveLink example's
-            mmwaveconfig.txt.
+            extra `lua`), .mmwave.json, _LogFile.txt or XML; the mmWaveLink example's
+            mmwaveconfig.txt; or our own radar.spi.txt.
         board: A board's name. Without it, the radar has no `array` unless the file gives one.
         firmware: A firmware's name. It overrides the one that the file implies.
 
@@ -57,11 +58,15 @@ def read_ti_config(
             return to_radar(parse_log(text, known_board), Labels(), board, firmware)
         # Either kind of file may quote the other in a comment. The name then decides.
         if Path(path).suffix.lower() == ".lua" if is_cfg == calls_studio else calls_studio:
-            labels = read_labels(text)
-            return to_radar(parse_lua(text, _board(board, labels)), labels, board, firmware)
-        if TELLING_KEY.search(text) and not is_cfg:
-            return to_radar(parse_link_text(text, known_board), Labels(), board, firmware)
-        return read_cfg(text, board=board, firmware=firmware)
+            parse = parse_lua
+        elif MESSAGE_LINE.search(text):
+            parse = parse_spi
+        elif TELLING_KEY.search(text) and not is_cfg:
+            parse = parse_link_text
+        else:
+            return read_cfg(text, board=board, firmware=firmware)
+        labels = read_labels(text)
+        return to_radar(parse(text, _board(board, labels)), labels, board, firmware)
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from firmware_configs import read_data
 from mmwave.errors import ConfigError
 from mmwave.firmware import ddm_demo
+from mmwave.firmware.demos.images import Image
 from mmwave.firmware.program import (
     CASCADED_TX,
     MAX_TX,
@@ -15,7 +16,6 @@ from mmwave.firmware.program import (
     from_mask,
     warn,
 )
-from mmwave.waveform.boards import Board
 
 
 class BpmCommand(NamedTuple):
@@ -27,16 +27,18 @@ class BpmCommand(NamedTuple):
 
 
 def add_bpm(
-    device: Device, subframes: int, commands: dict[int, BpmCommand], board: Board | None
+    device: Device, subframes: int, commands: dict[int, BpmCommand], image: Image | None
 ) -> None:
     """Write the two slots of each sub-frame's `bpmCfg`, as MmwDemo_bpmConfig does.
 
     The demo does this last, and also for a disabled `bpmCfg`, which sets both slots to zero phase.
     `commands` are by sub-frame number, where -1 stands for all.
+    An enabled one is read whatever the `image`, as TI's labs add it to images that lack it.
     """
+    known = image is None or image.knows("bpmCfg")
     for number in range(subframes):
         command = commands.get(number, commands.get(-1))
-        if command is None or not (command.enabled or _image_has_bpm(board)):
+        if command is None or not (command.enabled or known):
             continue
         slots = command.plain_slot, command.inverted_slot
         erased = [device.bpm.pop(index, 0) for index in slots]
@@ -49,11 +51,6 @@ def add_bpm(
         if command.enabled and (slot := device.slots.get(command.inverted_slot)):
             second_azimuth_tx = 2 if slot.tx_mask & 0b100 else 1
             device.bpm[command.inverted_slot] = bpm_value([second_azimuth_tx])
-
-
-def _image_has_bpm(board: Board | None) -> bool:
-    """Whether the board's demo knows `bpmCfg`. With no board, the file is taken at its word."""
-    return board is None or board.chip.name in read_data("firmware")["sdk3-demo"]["bpm_command"]
 
 
 def add_ddm(program: Program, order: list[int] | None, has_subframes: bool) -> None:

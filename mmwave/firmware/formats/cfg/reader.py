@@ -4,8 +4,9 @@ from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 
-from firmware_configs import read_data
+from firmware_configs import read_entry
 from mmwave.errors import ConfigError
+from mmwave.firmware.demos.images import Image, assumed_image
 from mmwave.firmware.formats.cfg import advanced_reader, demo_codes, dialects, geometry
 from mmwave.firmware.formats.cfg.lines import Command, cli_period_s, cli_steps, split_commands
 from mmwave.firmware.formats.cfg.lsdk_reader import parse_lsdk
@@ -48,7 +49,7 @@ def parse_cfg(text: str, firmware: str | None, board: Board | None) -> Program:
     """What the commands set up. `firmware` and `board` settle what the commands do not."""
     commands = split_commands(text)
     names = [command.name for command in commands]
-    if dialects.marked("low_power_chips", names):
+    if dialects.marked("low_power_chips", names) and "profilecfg" not in names:
         return parse_lsdk(commands, board)
     if "profilecfg" not in names:
         if "contmodecfg" in names:
@@ -59,7 +60,7 @@ def parse_cfg(text: str, firmware: str | None, board: Board | None) -> Program:
         )
     last_profile = len(names) - names[::-1].index("profilecfg")
     flushes = [index for index in range(last_profile) if names[index] == "flushcfg"]
-    console = _Console(board)
+    console = _Console()
     dialects.report_unknown(commands, _HANDLERS, console.program.notes)
     for index, command in enumerate(commands):
         if flushes and index == flushes[-1]:
@@ -67,10 +68,11 @@ def parse_cfg(text: str, firmware: str | None, board: Board | None) -> Program:
         elif handler := _HANDLERS.get(command.name):
             with command.blamed():
                 handler(console, command)
-    program = console.finish(dialects.find_dialect(text, commands, firmware))
+    dialect = dialects.find_dialect(text, commands, firmware)
+    program = console.finish(dialect, board and assumed_image(board, firmware or dialect))
     is_xwr14xx = dialects.settle_lanes(program, text, commands, board)
-    if program.firmware == "sdk2-demo" and firmware in (None, program.firmware):
-        program.notes.append(read_data("firmware")[program.firmware]["advice"])
+    if dialect == "sdk2-demo" and firmware in (None, dialect):
+        program.notes.append(read_entry("firmware", dialect)["advice"])
     if not console.streams and len(program.devices) == 1:
         program.notes.append(
             "The xWR14xx demo sends no samples to a DCA1000; mmWave Studio can record them."
@@ -84,8 +86,7 @@ def parse_cfg(text: str, firmware: str | None, board: Board | None) -> Program:
 class _Console:
     """The settings that a firmware has stored so far."""
 
-    def __init__(self, board: Board | None) -> None:
-        self.board = board
+    def __init__(self) -> None:
         self.program = Program({}, [])
         self.masks: list[tuple[int, int]] = []
         self.mode = _FRAME
@@ -201,7 +202,7 @@ class _Console:
     def antennas(self, command: Command) -> None:
         self.program.array = geometry.sdk4_array(command, CHIP_RX * (len(self.masks) or 1))
 
-    def finish(self, dialect: str) -> Program:
+    def finish(self, dialect: str, image: Image | None) -> Program:
         program = self.program
         if self.mode == _CONTINUOUS:
             refuse_continuous_mode()
@@ -214,8 +215,8 @@ class _Console:
             advanced_reader.unroll(self.parameters, self.device, program, self._chip())
         else:
             self._fill_slots(at_once=dialect == "studio-cli")
-            demo_codes.add_bpm(self.device, len(program.blocks), self.demo_bpm, self.board)
-        if self.mode == _SUBFRAMES and "detection" in read_data("firmware")[dialect]:
+            demo_codes.add_bpm(self.device, len(program.blocks), self.demo_bpm, image)
+        if self.mode == _SUBFRAMES and "detection" in read_entry("firmware", dialect):
             self._check_subframe_chirps()
         for place, (rx_mask, tx_mask) in enumerate(self.masks):
             program.devices[place] = replace(

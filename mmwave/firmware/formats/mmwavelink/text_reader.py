@@ -51,20 +51,14 @@ _SUBFRAME = (
     *("forceProfileIdx", "chirpStartIdxAF", "numOfChirps", "numLoops", "burstPeriodicity"),
     *("chirpStartIdxOffset", "numOfBurst", "numOfBurstLoops", "subFramePeriodicity"),
 )
-_DEFAULTS = {
-    "rxGain": 30,
-    "transferFmtPkt0": 1,
-    "numOfBurst": 1,
-    "numOfBurstLoops": 1,
-} | dict.fromkeys(
-    (
-        *("txOutPowerBackoffCode", "txPhaseShifter", "txStartTime", "hpfCornerFreq1"),
-        *("hpfCornerFreq2", "profileIdCPCFG", *_CHIRP[3:7], "cascading", "forceProfile"),
-        *("chirpStartIdxAF", "chirpStartIdxOffset", "LinkAdvanceFrameTest", "LinkContModeTest"),
-        *("LinkAdvChirpTest", "LinkDynChirpTest", "LinkDynProfileTest"),
-    ),
-    0,
+_ZERO_IF_ABSENT = (
+    *("txOutPowerBackoffCode", "txPhaseShifter", "txStartTime", "hpfCornerFreq1", "hpfCornerFreq2"),
+    *("profileIdCPCFG", "startFreqVar", "freqSlopeVar", "idleTimeVar", "adcStartTimeVar"),
+    *("cascading", "forceProfile", "chirpStartIdxAF", "chirpStartIdxOffset", "LinkAdvChirpTest"),
+    *("LinkAdvanceFrameTest", "LinkContModeTest", "LinkDynChirpTest", "LinkDynProfileTest"),
 )
+_DEFAULTS = dict.fromkeys(_ZERO_IF_ABSENT, 0) | {"rxGain": 30, "transferFmtPkt0": 1}
+_DEFAULTS |= {"numOfBurst": 1, "numOfBurstLoops": 1}
 
 
 class _Entry(NamedTuple):

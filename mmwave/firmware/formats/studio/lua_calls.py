@@ -81,7 +81,7 @@ class Studio:
             if len(values) not in counts:
                 raise ConfigError(
                     f"It has {len(values)} values for a chip, but takes "
-                    f"{' or '.join(map(str, counts))}. Check for a missing or a spare one."
+                    f"{' or '.join(map(str, dict.fromkeys([counts[0], counts[-1]])))}. Check for a missing or a spare one."
                 )
             for place in places:
                 handler(self, self.devices.setdefault(place, Device()), values)
