@@ -1,18 +1,28 @@
 """A radar in a few lines, as every command shows it."""
 
+from collections.abc import Iterable
+
 from mmwave import Radar
 
 
 def describe_code(radar: Radar) -> str:
+    """The scheme and its TX, and any back-off or uneven spacing of the chirps."""
     mimo = radar.mimo
     text = f"{mimo['scheme']}, TX {_numbers(mimo['tx'])}"
     if mimo["scheme"] == "ddma":
         tx_bands = mimo.get("tx_bands", range(len(radar.tx)))
-        return f"{text} in bands {_numbers(tx_bands)} of {mimo['bands']}"
-    return f"{text}, period {radar.code.period}"
+        text += f" in bands {_numbers(tx_bands)} of {mimo['bands']}"
+    else:
+        text += f", period {radar.code.period}"
+    if backoff := mimo.get("backoff_db"):
+        text += f", {_numbers(backoff if isinstance(backoff, list) else [backoff])} dB of back-off"
+    if radar.extra_idle_s:
+        text += f", a loop of {radar.loop_chirps * radar.chirp_period_s * 1e6:g} us"
+    return text
 
 
 def describe_layout(radar: Radar) -> str:
+    """The format of the samples, and their order."""
     adc = radar.adc
     parts = [f"{adc.bits}-bit {adc.format}", f"{adc.lanes}-lane"]
     if adc.is_complex:
@@ -45,11 +55,11 @@ def radar_rows(radar: Radar) -> list[tuple[str, str]]:
             ),
             (
                 f"Velocity{suffix}",
-                velocity if part.chirps > part.code.period else "not measured: one chirp per TX",
+                velocity if part.chirps > part.loop_chirps else "not measured: one chirp per TX",
             ),
         ]
     return rows
 
 
-def _numbers(values: list[int]) -> str:
-    return ", ".join(map(str, values))
+def _numbers(values: Iterable[float]) -> str:
+    return ", ".join(f"{value:g}" for value in values)

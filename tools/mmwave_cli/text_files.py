@@ -18,5 +18,6 @@ def staged_texts(files: Mapping[Path, str], *, overwrite: bool) -> Iterator[None
 
 
 def write_texts(files: Mapping[Path, str], *, overwrite: bool) -> None:
+    """Write all of the files, or none if one is in the way."""
     with staged_texts(files, overwrite=overwrite):
         pass

@@ -11,6 +11,7 @@ from mmwave.firmware import ConfigReport, config_report
 from mmwave.waveform import assess_beams
 from mmwave_cli.plots import codes
 from mmwave_cli.plots.style import new_figure
+from mmwave_cli.reports.figures import figure_rows
 from mmwave_cli.reports.page import Page
 from mmwave_cli.summary import radar_rows
 
@@ -29,7 +30,7 @@ def write_design_report(
         schemes = dict.fromkeys(part.mimo["scheme"].upper() for part in radar.subframes)
         board = f" on {radar.board.name}" if radar.board else ""
         page = Page(f"Radar design: {' and '.join(schemes)}{board}")
-        page.table(radar_rows(radar))
+        page.table(radar_rows(radar) + figure_rows(radar))
         page.remarks("note", radar.notes)
         page.listing("radar.toml", radar.to_toml())
         page.heading("Limits")

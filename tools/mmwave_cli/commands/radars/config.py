@@ -53,11 +53,12 @@ def run(
     from mmwave import Radar
     from mmwave.firmware import config_files, config_report
     from mmwave.tables import read_toml
+    from mmwave_cli.reports.figures import figure_rows
     from mmwave_cli.summary import radar_rows
     from mmwave_cli.text_files import staged_texts
 
     loaded = Radar.load(radar, board=board, firmware=firmware)
-    console.say_table(radar_rows(loaded))
+    console.say_table(radar_rows(loaded) + figure_rows(loaded))
     for note in loaded.notes:
         console.say(f"Note: {note}")
     texts = config_files(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mmwave_cli import console
+from mmwave_cli.live import ExperimentalOption
 from mmwave_cli.options import OverwriteOption
 
 
@@ -32,8 +33,9 @@ def run(
         list[int] | None, typer.Option(help="A TX to use; repeat it for each.  [default: all]")
     ] = None,
     firmware: Annotated[
-        str | None, typer.Option(help="The firmware.  [default: the board's mmWave Studio]")
+        str | None, typer.Option(help="The firmware.  [default: the board's, mostly mmWave Studio]")
     ] = None,
+    experimental: ExperimentalOption = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The radar.toml.  [default: print it]")
     ] = None,
@@ -50,6 +52,7 @@ def run(
     from mmwave.errors import ConfigError
     from mmwave.export.output import atomic_output
     from mmwave.firmware import Wishes, config_report, design_radar
+    from mmwave_cli.reports.figures import figure_rows
     from mmwave_cli.summary import radar_rows
 
     if output and output.suffix.lower() != ".toml":
@@ -62,14 +65,20 @@ def run(
         frame_rate_hz=frame_rate_hz,
     )
     design = design_radar(
-        board, wishes, firmware=firmware, scheme=scheme, tx=tx, sector_deg=sector_deg
+        board,
+        wishes,
+        firmware=firmware,
+        scheme=scheme,
+        tx=tx,
+        sector_deg=sector_deg,
+        experimental=experimental,
     )
-    for found in config_report(design.radar).findings:
+    for found in config_report(design.radar, experimental=experimental).findings:
         if found.level == "warning":
             console.warn(f"{found.rule}: {found.message}")
     for note in design.notes:
         console.warn(note)
-    rows = radar_rows(design.radar)
+    rows = radar_rows(design.radar) + figure_rows(design.radar)
     if output is None:
         # The summary goes in comments, so that what is printed is itself a radar.toml.
         console.say(design.toml)
