@@ -59,7 +59,7 @@ def test_with_no_folder_to_write_and_an_untried_numba_it_compiles_and_says_so_on
         "import numba, tempfile; numba.version_info = numba.version_info._replace(short=(9, 9))\n"
         "def refuse(**_): raise PermissionError\n"
         "tempfile.TemporaryFile = refuse\n"
-        "import processing.kernels.transform"
+        "import processing.kernels.fft.passes"
     )
     status, out, err = run_small_kernel(tmp_path, before)
     assert (status, out, err.count("NUMBA_CACHE_DIR")) == (0, "19 0", 1)
