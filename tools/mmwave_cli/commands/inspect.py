@@ -38,8 +38,8 @@ def run(
     from mmwave import MmwaveError
     from mmwave.export.output import atomic_output
     from mmwave.recording.checks.findings import corrected
-    from mmwave_cli.inspection import inspect_input
-    from mmwave_cli.inspection_report import as_keys, print_report
+    from mmwave_cli.inspection.examine import inspect_input
+    from mmwave_cli.inspection.report import as_keys, print_report
 
     found = inspect_input(source, radar, board, skip_bytes, read_all)
     if as_json:

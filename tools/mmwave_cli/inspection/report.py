@@ -9,7 +9,7 @@ from mmwave.recording.checks.findings import toml_settings
 from mmwave.recording.checks.survey import Survey
 from mmwave.waveform.radar_file import radar_to_dict
 from mmwave_cli import console
-from mmwave_cli.inspection import Inspection
+from mmwave_cli.inspection.examine import Inspection
 from mmwave_cli.summary import radar_rows
 
 REPORT_VERSION = 1
