@@ -22,6 +22,11 @@ _ADC_START_S, _RAMP_TAIL_S = 5e-6, 1e-6
 _SHORT_IDLE_S, _LONG_IDLE_S, _WIDE_SWEEP_HZ = 5e-6, 7e-6, 1e9
 # What is chosen where the wishes leave room.
 _USUAL_CHIRP_PERIOD_S, _USUAL_FRAME_RATE_HZ, _USUAL_RANGE_M = 60e-6, 10, 25
+_USUAL_RANGE_BINS = (229, 114, 57, 28)
+"""Bins out to the wanted range, which just fill the usable part of an FFT of 256, 128, 64 or 32."""
+_USUAL_FINEST_M = 0.05
+_NARROWEST_SWEEP_HZ = 1e7
+"""A sweep far narrower than this has a slope of too few steps to be rounded."""
 _SPEED_MARGIN = 1.1
 _LEAST_SAMPLES, _MOST_SAMPLES = 32, 4096
 _LOOPS = sorted(
@@ -138,15 +143,14 @@ class _Search:
         return [min(math.floor(1e6 / rate + 1e-6), longest_us) / 1e6 for rate in rates]
 
     def sweeps(self, range_m: float) -> Iterator[_Sweep]:
-        usual = (max(range_m / bins, 0.05) for bins in (230, 115, 57, 28))
+        usual = (max(range_m / bins, _USUAL_FINEST_M) for bins in _USUAL_RANGE_BINS)
         resolutions = [self.wishes.resolution_m] if self.wishes.resolution_m else [*usual, 1.0]
         low_ghz, high_ghz = self.limits["bands_ghz"][0]
         # Short-range radar belongs in 77 to 81 GHz, so a sweep starts lower only if it must.
         starts_ghz = (77, low_ghz) if low_ghz < 77 < high_ghz else (low_ghz,)
         top_slope = self.limits["max_slope_steps"] * self.board.chip.slope_step_hz_per_s
         for resolution_m in dict.fromkeys(resolutions):
-            # A sweep far narrower than this has a slope of too few steps to be rounded.
-            bandwidth_hz = max(SPEED_OF_LIGHT_M_S / (2 * resolution_m), 1e7)
+            bandwidth_hz = max(SPEED_OF_LIGHT_M_S / (2 * resolution_m), _NARROWEST_SWEEP_HZ)
             bins = range_m * 2 * bandwidth_hz / SPEED_OF_LIGHT_M_S / USABLE_RANGE
             for start_ghz in starts_ghz:
                 spare = (high_ghz - start_ghz) * 1e9 / (bandwidth_hz * _ROUNDING) - 1

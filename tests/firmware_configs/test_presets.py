@@ -5,6 +5,7 @@ import pytest
 from firmware_configs import ROOT, preset_paths
 from mmwave import Radar
 from mmwave.firmware import config_files, config_report
+from mmwave.firmware.chip_needs import most_tx_at_once
 from mmwave.waveform.boards import board_names
 from studio_stand_in import run_lua
 
@@ -24,10 +25,13 @@ def radars():
 @pytest.mark.parametrize("name", preset_paths())
 def test_a_preset_is_within_limits_and_its_files_are_current_and_read_back(name, radars):
     radar = radars[name]
-    doubts = [found.rule for found in config_report(radar).findings if found.level != "ok"]
-    assert doubts == (["route"] if name.endswith("advanced") else [])
+    findings = config_report(radar, experimental=True).findings
+    expected = {"route"} if name.endswith("serial") else set()
+    expected |= {"coherence"} if name == "awr1843-ddma-serial" else set()
+    expected |= {"three-tx"} if "6843" in name and most_tx_at_once(radar) == 3 else set()
+    assert {found.rule for found in findings if found.level != "ok"} == expected
     stored = {path.name: path.read_text(encoding="utf-8") for path in (GENERATED / name).glob("*")}
-    assert stored == config_files(radar), STALE
+    assert stored == config_files(radar, experimental=True), STALE
     for file, text in stored.items():
         if file.endswith(".lua"):
             assert run_lua(text, radar).radar(radar.board.name) == radar

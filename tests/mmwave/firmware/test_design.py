@@ -29,10 +29,20 @@ OFFERS = {
 
 def test_a_design_meets_its_wishes_and_each_offer_ends_a_conflict(tmp_path):
     random, designs, offers = np.random.default_rng(1), 0, 0
-    for _ in range(45):
+    for _ in range(52):
         board = find_board(str(random.choice(board_names())))
         dialects = read_data("firmware").items()
-        able = [name for name, dialect in dialects if board.chip.name in dialect["chips"]]
+        able = [
+            name
+            for name, dialect in dialects
+            if board.chip.name in dialect["chips"]
+            and dialect["kind"] not in ("read-only", "spi")
+            and (board.chips == 1 or "cascade" in dialect)
+        ]
+        if not able:
+            with pytest.raises(ConfigError, match="cannot be configured"):
+                design_radar(board.name, Wishes())
+            continue
         firmware = str(random.choice(able))
         wanted = {
             name: float(np.exp(random.uniform(*np.log(span))))
@@ -135,3 +145,19 @@ def test_only_the_wishes_that_conflict_are_blamed():
 def test_what_cannot_be_had_is_explained(wishes, options, words):
     with pytest.raises(ConfigError, match=words):
         design_radar("awr1843boost", Wishes(**wishes), **options)
+
+
+def test_experimental_opens_the_routes_that_are_offered_on_request():
+    wishes = Wishes(range_m=30)
+    for firmware in ("sdk3-demo", "spi"):
+        radar = design_radar("awr1843boost", wishes, firmware=firmware, experimental=True).radar
+        assert (radar.mimo["scheme"], len(radar.tx)) == ("ddma", 3)
+    with pytest.raises(ConfigError, match="--experimental"):
+        design_radar("awr1843boost", wishes, firmware="spi")
+
+
+def test_wishes_that_only_the_demo_cannot_meet_name_the_firmware_that_can():
+    wishes = Wishes(range_m=100, resolution_m=0.2, speed_m_s=3, velocity_resolution_m_s=0.05)
+    with pytest.raises(ConfigError, match="These meet every wish: studio-cli, studio-2.1"):
+        design_radar("awr1843boost", wishes, firmware="sdk3-demo")
+    design_radar("awr1843boost", wishes, firmware="studio-cli")

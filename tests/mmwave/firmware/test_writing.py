@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +18,7 @@ from studio_stand_in import run_lua
 
 pytestmark = pytest.mark.filterwarnings("ignore::mmwave.errors.MmwaveWarning")
 
+WRITTEN = [name for name, each in read_data("firmware").items() if each["kind"] != "read-only"]
 TDM = {"scheme": "tdm"}
 
 
@@ -25,7 +27,7 @@ def values_of(lines, name):
 
 
 def random_tables(random):
-    firmware = random.choice(list(read_data("firmware")))
+    firmware = random.choice(WRITTEN)
     chips = read_data("firmware")[firmware]["chips"]
     board = find_board(
         random.choice([n for n in board_names() if find_board(n).chip.name in chips])
@@ -90,12 +92,12 @@ def test_whatever_is_written_reads_back_to_the_same_radar(tmp_path, monkeypatch)
                         ours.code,
                         ours.adc,
                     )
-            elif not name.endswith(".h"):
+            elif not name.endswith((".h", ".spi.txt")):
                 (tmp_path / name).write_text(text)
                 assert Radar.load(tmp_path / name) == radar, text
         for line in files.get("radar.cfg", "").splitlines():
             assert len(line) <= 254
-    assert {firmware for firmware, _ in routes} == set(read_data("firmware"))
+    assert {firmware for firmware, _ in routes} == set(WRITTEN)
     assert len({route for _, route in routes}) == 6
 
 
@@ -113,7 +115,7 @@ def test_chip_codes_are_those_of_tis_ddm_demo():
     assert values_of(lines, "frameCfg") == [["0", "5", "64", "0", "512", "100", "1", "0"]]
     assert dict(enumerate(read_cfg("\n".join(lines)).chip_phase_codes.tolist())) == table
 
-    by_tables = cli_commands(Radar.load("awr2944-ddma", firmware="sdk4-tdm"))
+    by_tables = cli_commands(replace(radar, chirps=96, firmware="sdk4-tdm"))
     sent = {int(row[0]) - 7: row[1:] for row in values_of(by_tables, "LUTDataCfg")}
     for tx in (1, 2, 3):
         assert [float(degrees) / 5.625 for degrees in sent[tx]] == table[tx]
@@ -149,7 +151,7 @@ def test_values_survive_the_clis_truncation():
         ("awr1843-tb-ddma", "sdk3-demo", "These can: studio-2.1, mmwavelink"),
         ("awr1843-ddma", "sdk4-ddm", "does not run on awr1843boost"),
         ("awr1843aop-bpm", "sdk3-demo", "one TX on each chirp on an AOP board"),
-        ("awr1642-bpm", "studio-2.1", "These can: sdk3-demo, mmwavelink"),
+        ("awr1642-bpm", "studio-cli", "These can: sdk3-demo, studio-2.1, mmwavelink"),
         ("cascade-ddma", "studio-3.1", "These can: studio-2.1, studio-3.0, mmwavelink"),
     ],
 )
@@ -178,7 +180,7 @@ def test_four_profiles_are_offered_only_on_request(firmware):
 def test_advanced_chirps_warn_and_limit_their_tables():
     def radar(bands):
         mimo = {"scheme": "ddma", "bands": bands}
-        return make_radar("awr2944evm", chirps=4 * bands, mimo=mimo, firmware="sdk4-ddm")
+        return make_radar("awr2944evm", chirps=192, mimo=mimo, firmware="sdk4-ddm")
 
     with pytest.warns(MmwaveWarning, match="experimental.*bands = 6"):
         assert "dfeDataOutputMode 4" in cli_commands(radar(32))

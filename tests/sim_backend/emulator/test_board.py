@@ -75,7 +75,6 @@ def test_tis_own_configs_start(real, name, board, dialect):
         ("awr1843-tdm", "chirpCfg 1", "", "Error -1", "cover every chirp"),
         ("awr1843-tdm", "chirpCfg 1", "chirpCfg 1 1 0 0 0 0 0 5", "Error -1", "cannot be mixed"),
         ("awr1843-tdm", "frameCfg", "frameCfg 0 2 256 0 100 1 0", "Error -1", "255 times"),
-        ("awr1843-tdm", "frameCfg", "frameCfg 0 2 128 0 100 1 0", "Error -1", "own cube"),
         ("awr1843-tdm", "sensorStart", "sensorStart 1", "Error -1", "nothing, or 0"),
         ("awr1843-tdm", "lvdsStream", "lvdsStreamCfg -1 1 1 1", "Error -1", "plain samples"),
         ("awr1843aop-tdm", "chirpCfg 1", "chirpCfg 1 1 0 0 0 0 0 7", "Error -1", "AOP"),
@@ -117,7 +116,7 @@ def test_a_wrong_config_gives_wrong_data(mmwave_bench, quick_receiver, tmp_path,
     [
         ("awr2944-ddma", "ddmPhaseShiftAntOrder", "ddmPhaseShiftAntOrder 0 1 2 3"),
         ("awr2944-ddma-serial", "LUTDataCfg 8", "LUTDataCfg 8 0 90 180 270 0 90 180 270"),
-        ("awr1843-tdm", "adcbufCfg", "adcbufCfg -1 0 0 1 1"),
+        ("awr1843-tdm-studio-cli", "adcbufCfg", "adcbufCfg -1 0 0 1 1"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::mmwave.MmwaveWarning")

@@ -18,6 +18,7 @@ _WINDOW_LOSS_DB = 2 * 1.76
 """A Hann window on each axis, as in the default processing."""
 _STRADDLE_LOSS_DB = 2 * 0.47
 """The mean loss of a Hann window to a target that lies between two bins, on each axis."""
+_WHOLE_VIEW_DEG = 179
 _STEPS = 2001
 _WALK_POINTS = 128
 
@@ -123,6 +124,8 @@ def _aim_sin(radar: Radar) -> float:
 def _angle_text(degrees: float) -> str:
     if math.isnan(degrees):
         return "none"
+    if degrees >= _WHOLE_VIEW_DEG:
+        return "wider than the view"
     return f"{degrees:.{0 if degrees >= 10 else 1}f} degrees"
 
 

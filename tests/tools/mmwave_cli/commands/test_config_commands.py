@@ -55,7 +55,7 @@ def test_config_reports_rules_rounding_and_the_spur(cli, tmp_path):
 
 
 def test_a_refusal_writes_nothing_and_experimental_lifts_it(cli, tmp_path):
-    command = "config", "--radar", "awr1843-ddma", "--firmware", "sdk3-demo", "-o", "out"
+    command = "config", "--radar", "awr1843-ddma-serial", "-o", "out"
     command += "--frames", 5
     outcome = cli(*command, "--report", "report.html")
     assert outcome.status == 1
@@ -64,7 +64,7 @@ def test_a_refusal_writes_nothing_and_experimental_lifts_it(cli, tmp_path):
     outcome = cli(*command, "--experimental")
     assert outcome.status == 0
     assert "experimental" in outcome.err
-    assert "frameCfg 0 3 64 5 100 1 0" in (tmp_path / "out/radar.cfg").read_text()
+    assert "frameCfg 0 3 32 5 100 1 0" in (tmp_path / "out/radar.cfg").read_text()
 
 
 def test_config_replaces_nothing_unasked_and_never_its_input(cli, tmp_path):
@@ -102,3 +102,24 @@ def test_design_names_a_conflict_and_writes_nothing(cli, tmp_path):
     assert outcome.status == 1
     assert "a range of 100 m, a range resolution of 0.1 m and speeds to 30 m/s" in outcome.err
     assert names_in(tmp_path) == []
+
+
+def test_design_and_config_print_what_a_user_chooses_by(cli):
+    wishes = "--range-m", 120, "--sector-deg", -8, 8, "--firmware", "sdk4-tdm", "--experimental"
+    designed = cli("design", "--board", "awr2944evm", *wishes, "-o", "radar.toml")
+    for outcome in (designed, cli("config", "--radar", "radar.toml")):
+        assert outcome.status == 0
+        for words in ("azimuth 13 deg", "a person", "a car", "dB lost", "3.3 dB", "3.1 times"):
+            assert words in outcome.out
+
+
+def test_a_range_that_no_car_is_found_at_draws_a_warning(cli):
+    assert "found only to" in cli("design", "--board", "awr1843boost", "--range-m", 400).err
+    assert cli("design", "--board", "awr1843boost", "--range-m", 40).err == ""
+
+
+def test_spi_messages_are_written_on_request(cli, tmp_path):
+    command = "config", "--radar", "awr1843-tb-ddma", "--firmware", "spi", "-o", "out"
+    assert "--experimental" in cli(*command).err
+    assert cli(*command, "--experimental").status == 0
+    assert names_in(tmp_path / "out") == ["radar.spi.txt", "radar.toml"]

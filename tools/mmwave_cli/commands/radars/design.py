@@ -52,7 +52,7 @@ def run(
     from mmwave.errors import ConfigError
     from mmwave.export.output import atomic_output
     from mmwave.firmware import Wishes, config_report, design_radar
-    from mmwave_cli.reports.figures import figure_rows
+    from mmwave_cli.reports.figures import TARGETS_DBSM, detection_range_m, figure_rows
     from mmwave_cli.summary import radar_rows
 
     if output and output.suffix.lower() != ".toml":
@@ -78,6 +78,12 @@ def run(
             console.warn(f"{found.rule}: {found.message}")
     for note in design.notes:
         console.warn(note)
+    if range_m and (reach_m := detection_range_m(design.radar, TARGETS_DBSM["a car"])) < range_m:
+        console.warn(
+            f"The range axis reaches {range_m:g} m, but a car is likely to be found only to "
+            f"{reach_m:.0f} m. A finer --velocity-resolution-m-s integrates for longer, and a "
+            "narrow --sector-deg aims the power."
+        )
     rows = radar_rows(design.radar) + figure_rows(design.radar)
     if output is None:
         # The summary goes in comments, so that what is printed is itself a radar.toml.
@@ -87,4 +93,5 @@ def run(
     with atomic_output(output, overwrite=overwrite) as draft:
         draft.write_text(design.toml, encoding="utf-8")
     console.say_table(rows)
-    console.say(f"Wrote {output}. Check it and write the firmware's files with `mmwave config`.")
+    flag = " --experimental" if config_report(design.radar).route is None else ""
+    console.say(f"Wrote {output}. Check it with: mmwave config --radar {output}{flag}")
