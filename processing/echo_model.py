@@ -21,36 +21,96 @@ from processing.grid import Grid
 
 _PURE_TONE = 0.9
 """The share of a TX's power that makes one band its own. Three-bit phases reach 0.95."""
+_BEAM_ELEVATION_RMS = math.sin(math.radians(10))
+"""Beams point level, and narrow ones hide elevation, whose error then spreads into azimuth. So
+under beams a target is expected this near to level, which counts only where the data say little."""
+_EXTENT_STEPS = 12
+_BEAM_COUPLING = 0.2
+"""A code forms beams if two of its TX correlate by more than this."""
 
 
 class EchoModel:
-    """A snapshot is [band, rx]. A target in fold f adds `spread(f).T @ channels` [tx, rx]."""
+    """A snapshot is [band, rx]. A target in fold f adds `spread(f).T @ channels` [tx, rx].
+
+    Attributes:
+        spectrum: The code's DFT over its period, [tx, band], with a total energy of 1.
+        basis: Orthonormal rows that span `spectrum`.
+        gains: Of each channel, [tx, rx].
+        lags: How late each chirp of a period starts against even spacing, in chirps.
+        positions: (x, z) of the virtual elements, TX by TX, in wavelengths from their middle.
+        tx, rx: Likewise of the antennas. TX that always play in step count as one, since their
+            pattern says nothing of angle.
+        antennas: `spectrum` and `gains` for those TX.
+        coupling: The inner products of their echoes, [tx, tx].
+        u_limit, w_limit: The largest |u| and |w| measured without ambiguity; 0 if not measured.
+        level_prior: This times w^2 is taken off a direction's log-likelihood.
+    """
 
     def __init__(self, radar: Radar, grid: Grid, correction: Correction | None = None) -> None:
-        self.radar, self.grid = radar, grid
+        self.radar, self.grid, self.lags = radar, grid, radar.chirp_lags
         weights = correction.weights if correction else radar.code.weights
         chirp = np.arange(grid.period)
-        spectrum = np.fft.fft(weights[:, chirp] * np.exp(-2j * np.pi * grid.ramp_turns * chirp))
-        self.spectrum = spectrum / np.linalg.norm(spectrum)
-        """[tx, band]"""
+        weights = weights[:, chirp % weights.shape[1]] * np.exp(
+            -2j * np.pi * grid.ramp_turns * chirp
+        )
+        self.spectrum = np.fft.fft(weights, norm="ortho") / np.linalg.norm(weights)
+        self.basis = _basis(self.spectrum)
         gains = correction.gains if correction else np.ones((len(radar.tx), len(radar.rx)))
         self.gains = gains * radar.rx_signs
-        """[tx, rx]"""
-        self.basis = _basis(self.spectrum)
-        """Orthonormal rows that span `spectrum`."""
+
         tx, rx = np.zeros((len(radar.tx), 2)), np.zeros((len(radar.rx), 2))
         if radar.array:
             tx, rx = radar.tx_wavelengths, radar.rx_wavelengths
-        tx, self.rx = tx - tx.mean(axis=0), rx - rx.mean(axis=0)
-        self.positions = (tx[:, None] + self.rx).reshape(-1, 2)
-        """(x, z) of the virtual elements, TX by TX, in wavelengths from their middle."""
-        # TX that always play in step act as one antenna, whose pattern says nothing of angle.
-        self.tx = tx if len(self.basis) > 1 else np.zeros((1, 2))
+        self.tx, self.rx = tx - tx.mean(axis=0), rx - rx.mean(axis=0)
+        self.positions = (self.tx[:, None] + self.rx).reshape(-1, 2)
+        self.antennas = self.spectrum, self.gains
+        if len(self.basis) == 1:
+            self.tx, self.antennas = np.zeros((1, 2)), (self.basis, self.gains[:1])
+        code, gains = self.antennas
+        self.coupling = (code.conj() @ code.T) * (gains.conj() @ gains.T)
+
         x, z = (self.tx[:, None] + self.rx).reshape(-1, 2).T
         self.u_limit, self.w_limit = _unambiguous(x), _unambiguous(-z)
-        """The largest |u| and |w| that are measured without ambiguity; 0 if not measured."""
         if self.u_limit and np.linalg.matrix_rank(np.stack([x, z]), tol=1e-3) < 2:
             self.w_limit = 0.0  # A line, even a slanted one, measures one angle.
+        self.has_angles = bool(self.u_limit or self.w_limit)
+        strongest = np.abs(np.triu(self.coupling, 1)).max() / self.coupling.diagonal().real.mean()
+        has_beams = strongest > _BEAM_COUPLING and self.w_limit
+        self.level_prior = 0.5 / _BEAM_ELEVATION_RMS**2 if has_beams else 0.0
+
+    def energy(self, u: ArrayLike, w: ArrayLike) -> Floats:
+        """The energy of the echo from each direction."""
+        towards = steering(self.tx, u, w)
+        return np.sum((towards.conj() @ self.coupling) * towards, axis=-1).real
+
+    def extent(self) -> tuple[float, float]:
+        """The length and the area of the directions that are searched, in correlation lengths.
+
+        Echoes that lie d such lengths apart have a squared correlation of 1 - d^2.
+        """
+        across = (np.arange(_EXTENT_STEPS) + 0.5) * 2 / _EXTENT_STEPS - 1
+        u, w = np.meshgrid(across * self.u_limit, across * self.w_limit)
+        towards = steering(self.tx, u, w)[..., None, :]
+        # [w, u, (the echo, its slopes by u and w), the same]
+        parts = towards * np.vstack([np.ones(len(self.tx)), self.tx.T])
+        products = parts.conj() @ self.coupling @ parts.swapaxes(2, 3)
+        products /= products[..., :1, :1].real + 1e-9
+        metric = (products[..., 1:, 1:] - products[..., 1:, :1] * products[..., :1, 1:]).real
+        metric = (metric + self.rx.T @ self.rx / len(self.rx)) * (2 * np.pi) ** 2
+        sides = 2 * np.array([self.u_limit, self.w_limit])
+        length = np.sqrt(np.abs(metric.diagonal(axis1=2, axis2=3))).mean(axis=(0, 1)) @ sides
+        area = np.mean(np.sqrt(np.abs(np.linalg.det(metric))) * (u * u + w * w < 1)) * sides.prod()
+        return float(length), float(area)
+
+    def with_lags(self, values: Complexes, doppler_bin: ArrayLike, sign: int = 1) -> Complexes:
+        """`values` [..., band] with the phases that uneven chirps give an echo in a Doppler bin.
+
+        A `sign` of -1 takes those phases off.
+        """
+        if not self.lags.any():
+            return values
+        turns = (np.asarray(doppler_bin) / self.grid.doppler.size + 0.5) % 1 - 0.5
+        return np.fft.fft(np.fft.ifft(values) * np.exp(sign * 2j * np.pi * turns * self.lags))
 
     def spread(self, fold: int) -> Complexes:
         return np.roll(self.spectrum, fold, axis=1)

@@ -1,5 +1,6 @@
-"""The Doppler fold, sub-bin range and velocity, and direction of each detection."""
+"""From detections to points: hidden neighbours, the match, the final test, and sub-bin position."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,23 +8,29 @@ import numpy as np
 
 from mmwave.data.points import POINT, Points
 from mmwave.errors import ConfigError
+from processing.detection.peaks import search_extent
 from processing.grid import FEW_FINE_BINS
-from processing.kernels.buffers import Complex64s, aligned
-from processing.kernels.detection import Detections
-from processing.kernels.echo_tables import build_tables
-from processing.kernels.estimation import (
+from processing.kernels.buffers import aligned, whole_vectors
+from processing.kernels.echoes.measures import measure_targets, plan_measures
+from processing.kernels.echoes.neighbours import (
+    MOST_HIDDEN,
+    WINDOW_FLOATS,
+    find_hidden,
+    plan_hiding,
+)
+from processing.kernels.echoes.points import Scales, drop_repeats, make_points, plan_skirts
+from processing.kernels.echoes.separation import Limits, match_cells
+from processing.kernels.echoes.snapshots import Layout
+from processing.kernels.echoes.tables import build_tables
+from processing.kernels.records import (
     ANY_FOLD,
     CANDIDATE,
+    DETECTION,
     TARGET,
-    Cells,
-    Scales,
+    Candidates,
+    Detections,
     Targets,
-    find_targets,
-    make_points,
 )
-from processing.kernels.match import MatchScratch
-from processing.kernels.separation import ECHO, JointFit
-from processing.kernels.simd import LANES
 from processing.parts import Setup
 from processing.transform import RangeDoppler
 
@@ -31,89 +38,115 @@ _UNCALIBRATED_ERROR = 0.08
 """A real AWR2944EVM fits a plane wave to 0.94."""
 _NEARLY_UNAMBIGUOUS = 0.95
 """A half-wavelength array that is played above its design frequency still reaches this sine."""
+_PASS_BAND = 0.9
+"""TI's chips pass beat frequencies up to this share of what the sample rate allows."""
+_CHANNELS_PER_ECHO = 4
+"""An echo has four unknowns, and with fewer channels than that for each, anything fits."""
 _ENOUGH_FOR_MEDIAN = 16
+_BATCH_CELLS = 1024
+_GIVEN = "range_bin", "fine_bin", "noise", "fold", "flags"
+_ANYWHERE = -math.inf, math.inf
 
 
 class Estimator:
     """Matches detections against an `EchoModel`. Not for use from two threads at once."""
 
     def __init__(self, setup: Setup) -> None:
-        radar, grid, settings, transform = setup.radar, setup.grid, setup.settings, setup.transform
-        self.setup, correction = setup, setup.correction
-        self.tables = model = build_tables(setup.model)
-        model_error = settings.model_error
-        if model_error is None:
-            model_error = correction.model_error if correction else _UNCALIBRATED_ERROR
-        code, shape = radar.code, (grid.period, len(radar.rx))
-        has_angles = bool(model.u_limit or model.w_limit)
-        folds = max(1, code.folds * grid.period // code.period)
-        if settings.extend_velocity:
-            folds = grid.period
-        if not (has_angles or len(model.basis.row)):
-            folds = 1
-        self.folds = folds
-        self.max_velocity_m_s = radar.extended_max_velocity_m_s * folds / grid.period
-        self.has_velocity = grid.fine_bins > 1 or folds > 1
-        self._cells = Cells(
-            doppler_slots=transform.plan.doppler_fft.slots,
-            run=transform.plan.run,
+        radar, grid, settings, model = setup.radar, setup.grid, setup.settings, setup.model
+        self.setup, self.folds, size = setup, setup.folds, setup.channels
+        self.has_velocity = grid.fine_bins > 1 or self.folds > 1
+        room = max(1, size // _CHANNELS_PER_ECHO) if model.has_angles else 1
+        if grid.fine_bins < FEW_FINE_BINS and self.has_velocity:
+            room = 1  # A moving target leaks from band to band, which would pass for a second.
+        self._most = min(settings.targets_per_cell, room)
+        self._plan, self._memory = build_tables(model, self._most)
+
+        error = setup.correction.model_error if setup.correction else _UNCALIBRATED_ERROR
+        error = error if settings.model_error is None else settings.model_error
+        ramp_bins = grid.ramp_turns * grid.doppler.size
+        self._limits = Limits(self.folds, ramp_bins, float(error))
+        self._layout = Layout(
+            doppler_slots=setup.transform.plan.doppler_fft.slots,
+            run=setup.transform.plan.run,
             range_bins=grid.range_bins,
             fine_bins=grid.fine_bins,
-            ramp_bins=grid.ramp_turns * grid.doppler.size,
-            folds=folds,
-            model_error=float(model_error),
-            range_sub_bin=grid.range.sub_bin,
-            doppler_sub_bin=grid.doppler.sub_bin,
+            rx_count=len(radar.rx),
+            size=size,
+            padded=whole_vectors(size),
         )
+        seeks_hidden = self._most > 1 and not settings.dense
+        level = search_extent(setup).level(settings.pfa) if seeks_hidden else math.inf
+        self._hiding = plan_hiding(grid, size, level)
+        self._measures, self._skirts = plan_measures(grid, settings.dense), plan_skirts(grid)
         self._scales = Scales(
             range_bin_m=grid.range_bin_m,
             velocity_bin_m_s=grid.velocity_bin_m_s if self.has_velocity else np.nan,
+            doppler_bins=grid.doppler.size,
+            ramp_bins=ramp_bins,
             coupling_s=radar.chirp.centre_frequency_hz / radar.chirp.slope_hz_per_s,
             range_bias_m=setup.range_bias_m,
-            min_range_m=float(settings.min_range_m),
-            max_range_m=float(settings.max_range_m),
+            last_passed_bin=_PASS_BAND * grid.range_bins,
+            range_m=(settings.min_range_m, settings.max_range_m),
+            azimuth_deg=settings.fov_azimuth_deg or _ANYWHERE,
+            elevation_deg=settings.fov_elevation_deg or _ANYWHERE,
             u_limit=model.u_limit,
             w_limit=model.w_limit,
         )
-        self._scratch = MatchScratch(
-            channels=np.zeros_like(model.gains),
-            virtual=aligned(len(model.elements)),
-            row_sums=aligned(2 * LANES * len(model.beams.row_starts)),
-            bounds=np.zeros(grid.period, np.float32),
-        )
-        # An echo has four unknowns, and with fewer channels than that for each, anything fits.
-        room = max(1, shape[0] * shape[1] // 4) if has_angles else 1
-        if grid.fine_bins < FEW_FINE_BINS and self.has_velocity:
-            room = 1  # A moving target leaks from band to band, which would pass for a second.
-        self._most = most = min(settings.targets_per_cell, room)
-
-        def snapshots(*count: int) -> Complex64s:
-            return np.zeros((*count, *shape), np.complex64)
-
-        self._fit = JointFit(
-            np.zeros(3 * most, ECHO), snapshots(3 * most), snapshots(most), snapshots()
-        )
-        self._snapshot, self._around = snapshots(), np.zeros((3, 3), np.complex64)
-        self._targets = np.zeros(0, TARGET)
+        self._window = aligned(WINDOW_FLOATS + 2 * self._layout.padded)
+        self._around = tuple(np.zeros((2, 3, 3), np.complex64))
+        self._candidates, self._targets = np.zeros(0, CANDIDATE), np.zeros(0, TARGET)
+        self._vectors = aligned(0)
 
     def targets(self, maps: RangeDoppler, detections: Detections) -> Targets:
-        """The targets in the detected cells, valid until the next call."""
-        detections = _as_candidates(detections, maps)
-        if len(self._targets) < self._most * len(detections):
-            self._targets = np.zeros(2 * self._most * len(detections), TARGET)
-        count = find_targets(
-            maps.spectrum,
-            maps.cells,
-            detections,
-            self._cells,
-            self.tables,
-            self._scratch,
-            self._fit,
-            self._snapshot,
-            self._around,
-            self._targets,
+        """The targets in and beside the detected cells, valid until the next call."""
+        given, layout = _as_candidates(detections, maps), self._layout
+        if len(self._candidates) < (1 + MOST_HIDDEN) * len(given):
+            self._candidates = np.zeros(2 * (1 + MOST_HIDDEN) * len(given), CANDIDATE)
+        cells = self._candidates
+        cells[: len(given)] = given
+        count = find_hidden(
+            maps.spectrum, maps.cells, layout, self._hiding, self._window, cells, len(given)
         )
-        return self._targets[:count]
+        targets = self._echoes(maps, cells[:count])
+        ranges = np.empty(whole_vectors(len(targets)), np.float32)
+        return targets[
+            : drop_repeats(
+                layout,
+                self._skirts,
+                cells,
+                targets,
+                self._vectors,
+                ranges,
+                self.setup.settings.dense,
+            )
+        ]
+
+    def cell_echoes(self, maps: RangeDoppler, detections: Detections) -> Targets:
+        """The echoes of each cell as they are, with no search beside it and no repeat dropped."""
+        cells, parts = _as_candidates(detections, maps), []
+        for first in range(0, len(cells) or 1, _BATCH_CELLS):
+            parts.append(self._echoes(maps, cells[first : first + _BATCH_CELLS].copy()).copy())
+            parts[-1]["detection"] += first
+        return np.concatenate(parts)
+
+    def confirmed(self, maps: RangeDoppler, detections: Detections) -> Detections:
+        """A copy of a detector's result, less any candidates that fail the final test."""
+        if getattr(detections, "dtype", None) != CANDIDATE:
+            return detections.copy()
+        echoes = self.cell_echoes(maps, detections)
+        passed = np.unique(echoes["detection"][echoes["snr"] > 0])
+        return detections[passed][list(DETECTION.names or ())].astype(DETECTION)
+
+    def _echoes(self, maps: RangeDoppler, cells: Candidates) -> Targets:
+        if len(self._targets) < self._most * len(cells):
+            self._targets = np.zeros(2 * self._most * len(cells), TARGET)
+            self._vectors = aligned(len(self._targets) * 3 * 2 * self._layout.padded)
+        spectrum, layout, vectors = maps.spectrum, self._layout, self._vectors
+        tables = self._limits, self._plan, self._memory
+        count = match_cells(spectrum, maps.cells, layout, *tables, cells, self._targets, vectors)
+        targets = self._targets[:count]
+        measure_targets(spectrum, layout, self._measures, cells, targets, vectors, *self._around)
+        return targets
 
     def points(self, maps: RangeDoppler, targets: Targets, subframe: int = 0) -> Points:
         """Targets in SI units, in order of range."""
@@ -124,7 +157,7 @@ class Estimator:
             )
         targets, points = np.ascontiguousarray(targets), np.empty(len(targets), POINT)
         frame = int(maps.frame_index), subframe, float(maps.time_s), int(maps.flags)
-        points = points[: make_points(targets, self._cells, self._scales, *frame, points)]
+        points = points[: make_points(targets, self._scales, *frame, points)]
         return points.take(points["range_m"].argsort(kind="stable"))
 
     @property
@@ -148,17 +181,25 @@ class Estimator:
             yield f"Clutter removal also hides targets at multiples of {blind_m_s:.3g} m/s."
         if not self.has_velocity:
             yield "A frame has one chirp per TX, so velocity is left empty."
-        elif self.folds < model.grid.period:
+        elif self.setup.folds < model.grid.period:
+            fastest_m_s = radar.extended_max_velocity_m_s * self.setup.folds / model.grid.period
             cure = "--extend-velocity" if radar.array else "With the board named, --extend-velocity"
             yield (
-                f"Velocity folds beyond +-{self.max_velocity_m_s:.4g} m/s. {cure} guesses the "
+                f"Velocity folds beyond +-{fastest_m_s:.4g} m/s. {cure} guesses the "
                 f"fold from the array, up to +-{radar.extended_max_velocity_m_s:.4g} m/s."
             )
 
 
-def _as_candidates(detections: Any, maps: RangeDoppler) -> Detections:
+def _as_candidates(detections: Any, maps: RangeDoppler) -> Candidates:
     """Any table of detections, read by name and checked, since the kernels check no index."""
     grid = maps.grid
+    if getattr(detections, "dtype", None) == CANDIDATE and detections.ndim == 1:
+        words = np.ascontiguousarray(detections).view(np.uint32).reshape(-1, len(CANDIDATE))
+        most = dict(zip(CANDIDATE.names or (), words.max(axis=0, initial=0).tolist(), strict=True))
+        is_inside = most["range_bin"] < grid.range_bins and most["fine_bin"] < grid.fine_bins
+        is_plain = not (most["host_range_step"] or most["host_fine_step"])
+        if is_inside and is_plain and (detections["fold"] == ANY_FOLD).all():
+            return detections
     names = getattr(getattr(detections, "dtype", None), "names", None)
     names = names or (list(detections.keys()) if hasattr(detections, "keys") else [])
     if not {"range_bin", "fine_bin"} <= set(names):
@@ -166,7 +207,7 @@ def _as_candidates(detections: Any, maps: RangeDoppler) -> Detections:
             f"The detections have the fields {list(names)}. Give a structured array or a dict of "
             "arrays with at least range_bin and fine_bin."
         )
-    columns = {key: np.ravel(detections[key]) for key in CANDIDATE.names or () if key in names}
+    columns = {key: np.ravel(detections[key]) for key in _GIVEN if key in names}
     candidates = np.zeros(len(columns["range_bin"]), CANDIDATE)
     ends = {"range_bin": grid.range_bins, "fine_bin": grid.fine_bins}
     for key, values in columns.items():
@@ -183,6 +224,7 @@ def _as_candidates(detections: Any, maps: RangeDoppler) -> Detections:
             raise ConfigError(f"A detection's {key} is not finite. Leave that detection out.")
         candidates[key] = values
     candidates["fold"] = candidates["fold"] % grid.period if "fold" in names else ANY_FOLD
+    candidates["margin"] = np.inf
     candidates["power"] = maps.cells[candidates["fine_bin"], candidates["range_bin"]]
     if "noise" not in names:
         power = maps.folded_power

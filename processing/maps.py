@@ -14,8 +14,7 @@ from mmwave.errors import ConfigError
 from processing.estimation import Estimator
 from processing.grid import Grid
 from processing.kernels.buffers import Complex64s, Float32s
-from processing.kernels.detection import DETECTION, Detections
-from processing.kernels.estimation import Targets
+from processing.kernels.records import DETECTION, Detections, Targets
 from processing.processor import Processor
 from processing.transform import RangeDoppler
 
@@ -53,23 +52,24 @@ class Imager:
         setup = processor.setup(subframe)
         self.radar, self.settings, self.grid = setup.radar, setup.settings, setup.grid
         self._estimator = estimator = Estimator(setup)
-        self._model = model = estimator.tables
+        self._model = model = setup.model
         grid = setup.grid
 
         self.range_m = np.arange(grid.range_bins) * grid.range_bin_m - setup.range_bias_m
         self._doppler_bins, velocity_m_s = velocity_axis(grid, estimator.folds)
         self.velocity_m_s = velocity_m_s if estimator.has_velocity else np.zeros(0)
 
-        self._code = np.zeros((len(model.gains), grid.period), np.complex64)
-        self._code[model.code.row, model.code.band] = model.code.value
-        x, self._element_y = model.elements.reshape(2, -1)[:, : model.gains.size]
-        pair_x, self._pair_y, real, imaginary = model.pairs.reshape(4, -1)
+        code, gains = model.antennas
+        self._code, self._gains = code.astype(np.complex64), gains.astype(np.complex64)
+        x, self._element_y = ((model.tx[:, None] + model.rx) * (1, -1)).reshape(-1, 2).T
+        pair_x, self._pair_y = ((model.tx[:, None] - model.tx) * (1, -1)).reshape(-1, 2).T
         half = max(90, math.ceil(_POINTS_PER_BEAM * float(np.ptp(x))))
         edge_deg = math.degrees(math.asin(model.u_limit))
         self.azimuth_deg = np.linspace(-edge_deg, edge_deg, 2 * half + 1 if edge_deg else 0)
         self._u = np.linspace(-1, 1, 4 * half + 1) * model.u_limit
         self._steering = _phasors(x, self._u)
-        self._pairs = _phasors(pair_x, self._u) * (real + 1j * imaginary)[:, None]
+        self._pairs = _phasors(pair_x, self._u) * model.coupling.reshape(-1, 1).astype(np.complex64)
+        self._darkest = _DARKEST * model.energy(self._u, 0).max()
 
     def range_profile(self, maps: RangeDoppler) -> Float32s:
         """[range]: the strongest cell at each range, over the map's noise floor."""
@@ -88,13 +88,16 @@ class Imager:
         bands = (targets["fold"][:, None] + np.arange(period)) % period
         rows = cells["fine_bin"][:, None] + bands * fine_bins
         snapshots = maps.values[rows, :, cells["range_bin"][:, None]]
-        virtual = (self._code.conj() @ snapshots) * self._model.gains.conj()
-        virtual = virtual.reshape(len(cells), self._model.gains.size)
+        snapshots = self._model.with_lags(
+            snapshots.swapaxes(1, 2), targets["doppler_bin"][:, None, None], -1
+        )
+        virtual = (self._code.conj() @ snapshots.swapaxes(1, 2)) * self._gains.conj()
+        virtual = virtual.reshape(len(cells), self._gains.size)
 
         w = np.clip(targets["w"], -1, 1)
         beams = (virtual * _phasors(w, self._element_y)) @ self._steering
-        energy = self._model.constant_energy or (_phasors(w, self._pair_y) @ self._pairs).real
-        energy = np.maximum(energy, _DARKEST * self._model.peak_energy, dtype=np.float32)
+        energy = (_phasors(w, self._pair_y) @ self._pairs).real
+        energy = np.maximum(energy, self._darkest, dtype=np.float32)
         power = (beams.real**2 + beams.imag**2) / (energy * np.float32(noise))
 
         u = np.sqrt(1 - w * w)[:, None] * np.sin(np.radians(self.azimuth_deg))
@@ -141,7 +144,7 @@ class Imager:
         cells = np.zeros(len(chosen), DETECTION)
         cells["fine_bin"], cells["range_bin"] = np.divmod(chosen, power.shape[1])
         cells["power"], cells["noise"] = power.flat[chosen], floor
-        targets = self._estimator.targets(maps, cells)
+        targets = self._estimator.cell_echoes(maps, cells)
         return cells[targets["detection"]], targets, floor / (self.grid.period * len(self.radar.rx))
 
 

@@ -13,8 +13,7 @@ from mmwave.waveform.calibration import Correction
 from mmwave.waveform.radar import Radar
 from processing.echo_model import EchoModel
 from processing.grid import Grid
-from processing.kernels.detection import Detections
-from processing.kernels.estimation import Targets
+from processing.kernels.records import Detections, Targets
 from processing.settings import Settings
 from processing.transform import RangeDoppler, Transform
 
@@ -47,6 +46,20 @@ class Setup:
         return cls(radar, settings, transform.grid, transform, model, correction)
 
     @property
+    def channels(self) -> int:
+        """The complex values in a cell of the folded map: bands times RX."""
+        return self.grid.period * len(self.radar.rx)
+
+    @property
+    def folds(self) -> int:
+        """How many Doppler folds, around zero velocity, a target may be given."""
+        radar, period = self.radar, self.grid.period
+        if not (self.model.has_angles or len(self.model.basis) < period):
+            return 1
+        told_apart = max(1, radar.folds * period // radar.loop_chirps)
+        return period if self.settings.extend_velocity else told_apart
+
+    @property
     def range_bias_m(self) -> float:
         """What is taken off each measured range."""
         return float(self.correction.range_bias_m) if self.correction else 0.0
@@ -59,4 +72,4 @@ Detector = Callable[[RangeDoppler], Detections]
 """Gives the cells of `maps.folded_power` that hold targets; see `Processor.estimate`."""
 
 Refiner = Callable[[RangeDoppler, Targets], Targets]
-"""Changes or drops targets before they become points; see `kernels.estimation.TARGET`."""
+"""Changes or drops targets before they become points; see `kernels.records.TARGET`."""

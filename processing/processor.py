@@ -19,7 +19,7 @@ from mmwave.waveform.radar import Radar, check_subframe
 from processing.detection.peaks import PeakDetector
 from processing.estimation import Estimator
 from processing.kernels.buffers import Complex64s
-from processing.kernels.detection import Detections
+from processing.kernels.records import Detections
 from processing.methods.refiners import LineAngles, PulseAngles, PulseDetector
 from processing.methods.sequence import SequenceDetector
 from processing.parts import Detector, Preparer, Refiner, Setup
@@ -129,7 +129,8 @@ class Processor:
             A structured array with `range_bin`, `fine_bin`, the cell's `power`, and the mean
             `noise` power of the cells around it. The paper's detector adds `fold` and `flags`.
         """
-        return self._chain_of(maps).detect(maps).copy()
+        chain = self._chain_of(maps)
+        return chain.estimator.confirmed(maps, chain.detect(maps))
 
     def estimate(self, maps: RangeDoppler, detections: Detections) -> Points:
         """The last stages alone: fold, sub-bin range and velocity, and angles of each detection.

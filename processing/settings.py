@@ -40,6 +40,9 @@ class Settings:
         guard_cells: Cells left out on each side of the cell under test.
         min_range_m: Nearer points are dropped.
         max_range_m: Farther points are dropped.
+        fov_azimuth_deg: The field of view's left and right edge. Points outside are dropped.
+        fov_elevation_deg: Its lower and upper edge. An angle that is not measured drops no point.
+        dense: Give a point for every cell over the threshold, at the cell's centre.
         extend_velocity: Also choose among the Doppler folds that only the phase across the array
             tells apart.
         targets_per_cell: The most targets to separate in one cell.
@@ -66,6 +69,11 @@ class Settings:
     guard_cells: int = _setting(2, "On each side", limits=(0, 256))
     min_range_m: float = _setting(0.0, "Drop nearer points", limits=(0, math.inf))
     max_range_m: float = _setting(math.inf, "Drop farther points", limits=(0, math.inf))
+    fov_azimuth_deg: tuple[float, float] | None = _setting(
+        None, "The field of view: drop points outside"
+    )
+    fov_elevation_deg: tuple[float, float] | None = _setting(None, "Likewise in elevation")
+    dense: bool = _setting(False, "A point for every strong cell, not only for each peak")
     extend_velocity: bool = _setting(False, "For TDM: guess the Doppler fold from the array")
     targets_per_cell: int = _setting(3, "The most to separate in one cell, 1 to 4", limits=(1, 4))
     model_error: float | None = _setting(
@@ -118,7 +126,9 @@ def _checked(setting: Field[Any], value: Any) -> Any:
         return int(value) if is_whole else float(value)
     edges = list(value) if isinstance(value, Iterable) else [value]
     if not (len(edges) == 2 and all(map(_is_number, edges)) and -90 <= edges[0] < edges[1] <= 90):
-        raise _error(f"{key} is {value!r}. Give its left and right edge, within -90 to 90.")
+        raise _error(
+            f"{key} is {value!r}. Give its left and right (or lower and upper) edge, from -90 to 90."
+        )
     return tuple(map(float, edges))
 
 

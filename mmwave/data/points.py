@@ -42,6 +42,12 @@ class Flag(IntFlag):
     """The angle method that was named did not resolve the point, so beamforming gave its angle."""
     INTERFERENCE = 16
     """Another radar's bursts were found in the frame, and repaired as far as possible."""
+    ANGLE_DOUBT = 32
+    """The echo fits no direction well, or one over 80 degrees off the axis, so its angles are a
+    guess. In the second case azimuth takes the target to be level, and elevation is left empty."""
+    BEYOND_FILTER = 64
+    """The point lies in the last tenth of the range axis, beyond the IF filter's pass band. With
+    complex samples it is most likely leakage that has wrapped round, and no object."""
 
 
 @cache

@@ -14,8 +14,8 @@ from mmwave.waveform.beamspace.patterns import Floats, Span, steering
 from processing.cubes.virtual import VirtualArray
 from processing.estimation import Estimator
 from processing.kernels.buffers import Complex64s, Float32s, aligned
-from processing.kernels.estimation import Targets
 from processing.kernels.image import BLOCK, BeamGrid, beam_power
+from processing.kernels.records import Targets
 from processing.maps import noise_floor
 from processing.processor import Processor
 from processing.transform import RangeDoppler
@@ -167,7 +167,7 @@ class DenseImage(CubeStage):
         fine_bins, columns = np.nonzero(power > self._threshold * noise)
         range_bins = columns + array.columns.start
         cells = {"fine_bin": fine_bins, "range_bin": range_bins, "noise": noise[columns]}
-        targets = self._estimator.targets(maps, cells)  # type: ignore[arg-type]
+        targets = self._estimator.cell_echoes(maps, cells)  # type: ignore[arg-type]
         fine_bins, columns = (
             targets["cell_fine_bin"],
             targets["cell_range_bin"] - array.columns.start,

@@ -1,21 +1,27 @@
 """Constant false-alarm rate (CFAR) thresholds on a power map [Doppler, range]."""
 
+from numbers import Integral
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave.errors import ConfigError
 from processing.detection.thresholds import os_rank, threshold_factor, typical_statistic
 from processing.kernels.buffers import Float32s, aligned, as_vectors, whole_vectors
-from processing.kernels.detection import DETECTION, Cfar, Detections, find_cells
+from processing.kernels.detection import Cfar, find_cells
+from processing.kernels.records import CANDIDATE, Candidates
 from processing.settings import CFAR_METHODS, Settings
 from processing.windows import Axis
+
+_FEWEST_CELLS, _FEWEST_VALUES = 3, 24
+"""The training cells on each side, and the values in them, that make Doppler long enough."""
 
 
 class CellFinder:
     """CFAR on maps of one shape, [Doppler, range]. Not for use from two threads at once.
 
     `steps` is how far apart, on each axis, cells hold independent noise. Training cells are spaced
-    that far, which makes the threshold exact under any window.
+    that far, so that the threshold holds under any window.
     """
 
     def __init__(
@@ -37,7 +43,7 @@ class CellFinder:
             offsets = np.array([row * stride + column for row, column in cells], np.int32)
             return np.concatenate([-offsets, offsets])
 
-        cells = 2 * len(after)
+        self.training_cells = cells = 2 * len(after)
         self.plan = Cfar(
             range_bins=bins,
             row_margin=row_margin,
@@ -50,12 +56,14 @@ class CellFinder:
             factor=threshold_factor(settings.cfar, cells, channels, settings.pfa),
             noise_per_statistic=1 / typical_statistic(settings.cfar, channels),
         )
+        self.noise_factor = self.plan.factor / self.plan.noise_per_statistic
+        """The threshold over the mean noise of a cell."""
         self._framed = aligned((rows + 2 * row_margin + 1) * stride)
         self._values = aligned(whole_vectors(cells))
         self._values[:] = np.inf
-        self._found = np.empty(rows * bins, DETECTION)
+        self._found = np.empty(rows * bins, CANDIDATE)
 
-    def find(self, cells: Float32s) -> Detections:
+    def find(self, cells: Float32s) -> Candidates:
         """The cells that pass, valid until the next call. Rows are filled up to whole vectors."""
         return self._found[: find_cells(cells, self.plan, self._framed, self._values, self._found)]
 
@@ -76,7 +84,7 @@ def _training(
     if axis == "auto":
         # Along Doppler, the cells share the target's noise floor and phase noise, and static
         # reflectors cannot mask each other. A short axis gives too rough an estimate, though.
-        enough = min(settings.training_cells, max(3, 24 // channels))
+        enough = min(settings.training_cells, max(_FEWEST_CELLS, _FEWEST_VALUES // channels))
         axis = "doppler" if len(doppler) >= enough else "both"
     cells = {"doppler": doppler, "range": ranges, "both": doppler + ranges}[axis]
     if not cells:
@@ -92,14 +100,28 @@ def cfar(
 ) -> NDArray[np.bool_]:
     """Which cells of a power map [Doppler, range] or profile [range] pass the threshold.
 
-    Each cell must be the summed power of `channels` complex values. Both axes wrap.
+    The false-alarm rate is `settings.pfa` where the channels' noise is independent. Both axes wrap.
+
+    Args:
+        power: Linear power, not dB.
+        channels: How many complex values' power each cell sums.
+        settings: Its CFAR settings and windows count; by default `Settings()`.
+
+    Returns:
+        Booleans in the shape of `power`.
     """
-    cells = np.atleast_2d(power)
-    if cells.ndim != 2 or np.iscomplexobj(cells) or channels < 1:
+    cells, is_counted = np.atleast_2d(power), isinstance(channels, Integral) and channels >= 1
+    if cells.ndim != 2 or cells.dtype.kind not in "iuf" or not cells.size or not is_counted:
         raise ConfigError(
             f"CFAR was given {cells.dtype} of shape {cells.shape} and {channels} channels. "
             "Give real powers with one or two axes, and 1 channel or more."
         )
+    if not (np.isfinite(cells).all() and cells.min() >= 0):
+        raise ConfigError(
+            f"CFAR was given powers from {cells.min():g} to {cells.max():g}. Give finite linear "
+            "powers, none negative; from dB, that is 10 ** (power / 10)."
+        )
+    cells = cells / (cells.max() or 1)  # The kernel works in float32.
     settings = settings or Settings()
     steps = tuple(
         Axis(name, size, size).independent_step

@@ -1,27 +1,74 @@
-"""From the folded power map to its peaks: CFAR, then local maxima, then sidelobe rejection."""
+"""The default detector: peaks of the folded map over a low threshold, for the match to confirm."""
 
 import math
 
 import numpy as np
 
 from processing.detection.cfar import CellFinder
-from processing.kernels.detection import Detections, Sidelobes, drop_sidelobes
+from processing.detection.thresholds import Extent, Thresholds, two_stage
+from processing.kernels.detection import Sidelobes, drop_sidelobes
+from processing.kernels.records import Candidates
 from processing.parts import Setup
 from processing.transform import RangeDoppler
 
 _SIDELOBE_MARGIN = 1.5
+_GATE_SLACK = 3
+"""Bins beyond the wanted ranges in which a peak may still give a point within them."""
+_MOST_MATCHED = 1e-2
+"""The greatest share of the noise cells that is matched."""
+_MATCH_BUDGET = 100.0
+"""On a large array it is this over the match's work: folds times beams times elements."""
 
 
 class PeakDetector:
-    """The peaks of a radar's maps. Not for use from two threads at once."""
+    """CFAR, local maxima and sidelobe rejection. Not for use from two threads at once.
+
+    Summed power counts the noise of every channel and empty band, and the coherent match only that
+    of one. So where there is a direction to match, the threshold here is low, and the estimator
+    makes the final test. With `Settings.dense`, every cell over the power threshold is given.
+    """
 
     def __init__(self, setup: Setup) -> None:
-        radar, grid, settings = setup.radar, setup.grid, setup.settings
-        channels = grid.period * len(radar.rx)
-        steps = grid.doppler.independent_step, grid.range.independent_step
-        shape = grid.fine_bins, grid.range_bins
-        self.finder = CellFinder(shape, channels, settings, steps, peaks_only=True)
+        grid, settings = setup.grid, setup.settings
+        self._finder = finder = cell_finder(setup, setup.channels)
+        power = finder.plan.factor
+        levels = Thresholds(power, math.inf, power)
+        if setup.model.has_angles and not settings.dense:
+            extent = search_extent(setup)
+            work = extent.folds * (1 + extent.length + extent.area) * setup.model.gains.size
+            most = min(_MOST_MATCHED, _MATCH_BUDGET / work)
+            cells = finder.training_cells
+            levels = two_stage(settings.cfar, cells, setup.channels, settings.pfa, extent, most)
+            finder.plan = finder.plan._replace(factor=levels.first)
+        per_noise = 1 / finder.plan.noise_per_statistic
+        self._screen = Screen(setup, levels.power * per_noise, levels.match * per_noise)
 
+    def __call__(self, maps: RangeDoppler) -> Candidates:
+        """The candidates, valid until the next call."""
+        return self._screen(self._finder.find(maps.cells))
+
+
+def cell_finder(setup: Setup, channels: int) -> CellFinder:
+    """CFAR for a map of this radar's size, whose cells each sum the power of `channels`."""
+    grid, settings = setup.grid, setup.settings
+    steps = grid.doppler.independent_step, grid.range.independent_step
+    shape = grid.fine_bins, grid.range_bins
+    return CellFinder(shape, channels, settings, steps, peaks_only=not settings.dense)
+
+
+def search_extent(setup: Setup) -> Extent:
+    """The size of the match's search."""
+    return Extent(setup.folds, *setup.model.extent())
+
+
+class Screen:
+    """Drops the cells that are sidelobes or out of range, and makes candidates of the others.
+
+    `factor` and `match_factor` are the thresholds of power and match, over a cell's mean noise.
+    """
+
+    def __init__(self, setup: Setup, factor: float, match_factor: float = math.inf) -> None:
+        radar, grid, settings = setup.radar, setup.grid, setup.settings
         # A fast target crosses range bins within a frame, which widens its peak.
         crossed = radar.extended_max_velocity_m_s * radar.active_s / grid.range_bin_m
         ranges = grid.range.sidelobes(grid.range_bins, smear=min(crossed / 4, 1.0))
@@ -32,38 +79,26 @@ class PeakDetector:
         apart = np.arange(grid.fine_bins)
         dopplers = falling[np.minimum(apart, grid.fine_bins - apart)]
         ranges = ranges * _SIDELOBE_MARGIN
+        gate = np.add([settings.min_range_m, settings.max_range_m], setup.range_bias_m)
+        gate = gate / grid.range_bin_m + [-_GATE_SLACK, _GATE_SLACK]
+        # The first bin is the ADC's offset, and the last is its neighbour or the filter's edge.
+        first_bin, last_bin = np.clip(gate, 1, grid.range_bins - 2).astype(int).tolist()
+        lobe = max(grid.range.independent_step, grid.doppler.independent_step)
         self._sidelobes = Sidelobes(
             range=ranges.astype(np.float32),
             doppler=dopplers,
             worst=float(
                 max(ranges[2:-1].max(initial=0), _SIDELOBE_MARGIN * dopplers[2:-1].max(initial=0))
             ),
-            channels=channels,
-            # The first bin is the ADC's offset, and the last is its neighbour or the filter's edge.
-            first_bin=max(
-                1,
-                math.floor(
-                    min((settings.min_range_m + setup.range_bias_m) / grid.range_bin_m, 2**30)
-                )
-                - 2,
-            ),
-            last_bin=int(
-                min(
-                    grid.range_bins - 2,
-                    (settings.max_range_m + setup.range_bias_m) / grid.range_bin_m + 3,
-                )
-            ),
+            channels=setup.channels,
+            first_bin=first_bin,
+            last_bin=last_bin,
+            lobe=lobe if settings.dense else 0,
+            factor=float(factor),
+            match_factor=float(match_factor),
         )
-        self._factor = self.finder.plan.factor / self.finder.plan.noise_per_statistic
-        self._keep = np.empty(shape[0] * shape[1], bool)
+        self._keep = np.empty(grid.fine_bins * grid.range_bins, bool)
 
-    def __call__(self, maps: RangeDoppler) -> Detections:
-        """The peaks, valid until the next call."""
-        return self.screen(self.finder.find(maps.cells))
-
-    def screen(self, found: Detections) -> Detections:
-        """Of cells in order of fine bin, those that are no sidelobe and lie in the wanted ranges.
-
-        They are closed up in place.
-        """
-        return found[: drop_sidelobes(found, self._sidelobes, self._factor, self._keep)]
+    def __call__(self, found: Candidates) -> Candidates:
+        """`found` is in order of fine bin, and is closed up in place."""
+        return found[: drop_sidelobes(found, self._sidelobes, self._keep)]

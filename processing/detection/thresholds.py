@@ -3,13 +3,89 @@
 A noise cell is the power of `channels` complex Gaussians: a gamma variable. With independent
 training cells the distribution of each CFAR statistic is known, and the false-alarm probability
 is one integral over it.
+
+The energy along one model vector is an exponential variable. How often the best of all folds and
+directions exceeds a level follows from their extent, in units of the field's correlation length
+(Worsley, Advances in Applied Probability 26, 1994, on the maxima of chi-squared fields).
 """
 
+import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
+
+_POWER_SHARE = 0.2
+"""The share of the false alarms left to the power test, for echoes that fit no direction."""
+_FIRST_SLACK = 1.0
+"""The first threshold lies this many standard deviations of the other channels' noise under the
+mean power of a cell whose match is at its threshold."""
+_LEAST_FIRST_PFA = 10.0
+"""The first threshold lets at least this many times the final false alarms pass."""
+
+
+class Extent(NamedTuple):
+    """The size of a search: its folds, and their length and area in correlation lengths."""
+
+    folds: int
+    length: float
+    area: float
+
+    def exceeding(self, level: NDArray[np.float64] | float) -> NDArray[np.float64]:
+        """How often the best match in noise exceeds a high `level`, in one channel's noise."""
+        peaks = 1 + self.length * np.sqrt(level / np.pi) + self.area * (level - 0.5) / np.pi
+        return self.folds * peaks * np.exp(-level)
+
+    def level(self, pfa: float) -> float:
+        """The inverse of `exceeding`."""
+        level = 1 - math.log(pfa)
+        for _ in range(5):
+            level += math.log(self.exceeding(level) / pfa)
+        return level
+
+
+class Thresholds(NamedTuple):
+    """Multiples of the CFAR statistic.
+
+    A cell over `first` is matched. It is a target if the match is over `match` or its power is over
+    `power`.
+    """
+
+    first: float
+    match: float
+    power: float
+
+
+@lru_cache(maxsize=64)
+def two_stage(
+    method: str, cells: int, channels: int, pfa: float, extent: Extent, most_first: float
+) -> Thresholds:
+    """The thresholds at which noise gives `pfa`, with at most `most_first` of it matched."""
+    power = threshold_factor(method, cells, channels, _POWER_SHARE * pfa)
+    rest, level = channels - 1, extent.level(pfa)
+    first_pfa = float(special.gammaincc(channels, level + rest - _FIRST_SLACK * math.sqrt(rest)))
+    first_pfa = min(max(min(first_pfa, most_first), _LEAST_FIRST_PFA * pfa), 0.5)
+    first = threshold_factor(method, cells, channels, first_pfa)
+
+    # Integrate over the statistic [row] and the match, as a multiple of it [column].
+    edges = channels * np.geomspace(1e-4, 8, 4000)
+    shares = _distribution(method, cells, channels, edges)
+    tails = np.geomspace(1e-3 * pfa, 0.1, 30)
+    quantiles = np.concatenate([tails, np.linspace(0.1, 1, 19)[1:]])
+    statistic = np.interp(np.sqrt(quantiles[1:] * quantiles[:-1]), shares, edges)[:, None]
+    factors = np.geomspace(min(level / 2 / channels, power / 2), power, 48)
+    tail = np.minimum(extent.exceeding(np.maximum(statistic * factors, 1)), 1)
+    middles = (factors[1:] + factors[:-1]) / 2
+    # The other channels must carry the cell over the first threshold, and not over the last.
+    passes = [
+        special.gammaincc(rest, statistic * np.maximum(f - middles, 0)) for f in (first, power)
+    ]
+    rates = np.diff(quantiles) @ (-np.diff(tail) * (passes[0] - passes[1]))
+    rates = np.maximum(np.cumsum(rates[::-1]), 1e-300)
+    match = np.interp(math.log((1 - _POWER_SHARE) * pfa), np.log(rates), factors[-2::-1])
+    return Thresholds(first, float(match), power)
 
 
 def os_rank(cells: int) -> int:

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from processing.kernels.buffers import Float32s, Int32s
 from processing.kernels.jit import inline, kernel
+from processing.kernels.records import ANY_FOLD, Candidates
 from processing.kernels.simd import (
     LANES,
     Vector,
@@ -18,6 +18,7 @@ from processing.kernels.simd import (
     splat,
     store,
     total,
+    trailing_zeros,
     where_greater,
 )
 
@@ -26,13 +27,8 @@ _DYNAMIC_RANGE = 1e-12
 """Below this share of the strongest peak, float32 rounding makes peaks of its own."""
 _FAINT = 0.02
 """A sidelobe below this share of the noise changes nothing."""
-
-DETECTION = np.dtype(
-    [("range_bin", np.int32), ("fine_bin", np.int32), ("power", np.float32), ("noise", np.float32)]
-)
-"""A cell of the folded map, with its power and the mean power of the noise around it."""
-
-Detections = NDArray[np.void]
+_SWING = 5.0
+"""Noise may add this many standard deviations to a sidelobe."""
 
 
 class Cfar(NamedTuple):
@@ -63,11 +59,17 @@ class Sidelobes(NamedTuple):
     channels: int
     first_bin: int
     last_bin: int
+    lobe: int
+    """Cells this near to a stronger one on both axes are its main lobe, and are kept."""
+    factor: float
+    """The threshold of the power test, over the mean noise of a cell."""
+    match_factor: float
+    """Likewise of the test on the coherent match."""
 
 
 @kernel
 def find_cells(
-    power: Float32s, cfar: Cfar, framed: Float32s, values: Float32s, found: Detections
+    power: Float32s, cfar: Cfar, framed: Float32s, values: Float32s, found: Candidates
 ) -> int:
     """List the cells of `power` that pass. Its rows are filled up to whole vectors."""
     _frame(power, cfar, framed)
@@ -134,8 +136,8 @@ def _combine(before: Vector, after: Vector, method: int) -> Vector:
 def _is_peak(framed: Float32s, at: int, cell: Vector, neighbours: Int32s) -> int:
     """Of two equal neighbours, the first is the peak."""
     peak = -1
-    for n, offset in enumerate(neighbours):
-        other = load(framed, at + offset)
+    for n in range(len(neighbours)):
+        other = load(framed, at + neighbours[n])
         peak &= greater_bits(cell, other) if 2 * n < len(neighbours) else ~greater_bits(other, cell)
     return peak
 
@@ -162,36 +164,43 @@ def _statistic(framed: Float32s, at: int, cfar: Cfar, values: Float32s) -> float
 
 
 @kernel
-def drop_sidelobes(
-    found: Detections, sidelobes: Sidelobes, factor: float, keep: NDArray[np.bool_]
-) -> int:
-    """Close up the peaks that no stronger one explains and that lie in the wanted range bins."""
+def drop_sidelobes(found: Candidates, sidelobes: Sidelobes, keep: NDArray[np.bool_]) -> int:
+    """Close up the cells that no stronger one explains and that lie in the wanted range bins.
+
+    They come with their bins, power and noise, in order of fine bin, and leave as candidates.
+    """
     count = len(found)
-    weakest_noise, strongest = np.inf, 0.0
-    for peak in found:
-        weakest_noise, strongest = min(weakest_noise, peak["noise"]), max(strongest, peak["power"])
-    for n, peak in enumerate(found):
-        wanted = sidelobes.first_bin <= peak["range_bin"] <= sidelobes.last_bin
-        keep[n] = wanted and peak["power"] > strongest * _DYNAMIC_RANGE
+    weakest_noise, strongest = np.float32(np.inf), np.float32(0)
     for n in range(count):
-        if found[n]["power"] * sidelobes.worst > _FAINT * weakest_noise:
-            for step in (1, -1):
-                _mask(found, n, step, sidelobes, factor, _FAINT * weakest_noise, keep)
+        weakest_noise, strongest = (
+            min(weakest_noise, found[n].noise),
+            max(strongest, found[n].power),
+        )
+    for n in range(count):
+        wanted = sidelobes.first_bin <= found[n].range_bin <= sidelobes.last_bin
+        keep[n] = wanted and found[n].power > strongest * _DYNAMIC_RANGE
+    for n in range(count):
+        if found[n].power * sidelobes.worst > _FAINT * weakest_noise:
+            for step in range(-1, 2, 2):
+                _mask(found, n, step, sidelobes, _FAINT * weakest_noise, keep)
     kept = 0
     for n in range(count):
         if keep[n]:
             found[kept] = found[n]
+            cell = found[kept]
+            cell.margin = cell.power / (sidelobes.factor * cell.noise)
+            cell.least_match = sidelobes.match_factor * cell.noise
+            cell.fold, cell.flags, cell.host_range_step, cell.host_fine_step = ANY_FOLD, 0, 0, 0
             kept += 1
     return kept
 
 
 @inline
 def _mask(
-    found: Detections,
+    found: Candidates,
     source: int,
     step: int,
     sidelobes: Sidelobes,
-    factor: float,
     faint: float,
     keep: NDArray[np.bool_],
 ) -> None:
@@ -200,13 +209,14 @@ def _mask(
     for _ in range(len(found) - 1):
         n += step
         n += len(found) * ((n < 0) - (n >= len(found)))
-        peak = found[np.uint32(n)]
-        leak = sidelobes.doppler[np.uint32(abs(peak["fine_bin"] - origin["fine_bin"]))]
-        leak *= origin["power"]
+        peak = found[np.uint64(n)]
+        rows, columns = abs(peak.fine_bin - origin.fine_bin), abs(peak.range_bin - origin.range_bin)
+        leak = sidelobes.doppler[np.uint64(rows)] * origin.power
         if leak < faint:
             break
-        leak *= sidelobes.range[np.uint32(abs(peak["range_bin"] - origin["range_bin"]))]
-        if leak > _FAINT * peak["noise"] and origin["power"] > peak["power"]:
+        leak *= sidelobes.range[np.uint64(columns)]
+        if leak > _FAINT * peak.noise and origin.power > peak.power:
             # Noise adds to a sidelobe in amplitude, but only one channel's worth is in line.
-            swing = 5 * np.sqrt(leak * peak["noise"] / sidelobes.channels)
-            keep[n] &= peak["power"] > factor * peak["noise"] + leak + swing
+            swing = _SWING * np.sqrt(leak * peak.noise / sidelobes.channels)
+            in_lobe = max(min(rows, len(sidelobes.doppler) - rows), columns) <= sidelobes.lobe
+            keep[n] &= in_lobe or peak.power > sidelobes.factor * peak.noise + leak + swing

@@ -13,12 +13,10 @@ from numpy.typing import NDArray
 from mmwave.data.points import Flag
 from mmwave.errors import ConfigError
 from mmwave.waveform.beamspace.patterns import Complexes, Floats, width
-from processing.detection.cfar import CellFinder
-from processing.detection.peaks import PeakDetector
+from processing.detection.peaks import Screen, cell_finder
 from processing.echo_model import EchoModel
 from processing.kernels.buffers import as_vectors
-from processing.kernels.detection import Detections
-from processing.kernels.estimation import Targets
+from processing.kernels.records import Detections, Targets
 from processing.methods.pulses import choose_pulses
 from processing.methods.search import Aperture, Score, gain_beside
 from processing.methods.subspace import MIN_LINE, find_line
@@ -53,14 +51,9 @@ class PulseDetector:
     """CFAR on the power of the selected pulses alone."""
 
     def __init__(self, setup: Setup) -> None:
-        grid, self._peaks = setup.grid, PeakDetector(setup)
         self._from_bands = _Pulses(setup).from_bands.astype(np.complex64)
-        steps = grid.doppler.independent_step, grid.range.independent_step
-        shape, channels = (
-            (grid.fine_bins, grid.range_bins),
-            len(self._from_bands) * len(setup.radar.rx),
-        )
-        self._finder = CellFinder(shape, channels, setup.settings, steps, peaks_only=True)
+        self._finder = cell_finder(setup, len(self._from_bands) * len(setup.radar.rx))
+        self._screen = Screen(setup, self._finder.noise_factor)
 
     def __call__(self, maps: RangeDoppler) -> Detections:
         grid = maps.grid
@@ -71,7 +64,7 @@ class PulseDetector:
         cells = as_vectors(power * (grid.period / len(pulses))).reshape(grid.fine_bins, -1)
         if maps.transform.notch:
             maps.transform.notch.even_out(cells)
-        return self._peaks.screen(self._finder.find(cells))
+        return self._screen(self._finder.find(cells))
 
 
 class PulseAngles:
@@ -187,6 +180,7 @@ def _snapshots(
         in_cell = before["detection"] == number
         own = in_cell & (before["fold"] == fold)
         snapshot = model.snapshot(values, *before[own][["cell_range_bin", "cell_fine_bin"]][0])
+        snapshot = model.with_lags(snapshot.T, before["doppler_bin"][own][0], -1).T
         if count := np.count_nonzero(others := in_cell & ~own):
             echoes = _echoes(model, np.concatenate([before[others], before[own]]))
             echoes = echoes.reshape(-1, snapshot.size)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from mmwave.data.points import Flag
 from mmwave.errors import ConfigError
-from processing.detection.peaks import PeakDetector
+from processing.detection.peaks import Screen, cell_finder
 from processing.grid import FEW_FINE_BINS
 from processing.kernels.buffers import Float32s
-from processing.kernels.detection import DETECTION, Detections
+from processing.kernels.records import CANDIDATE, DETECTION, Detections
 from processing.methods.binary_maps import NoiseLevel, local_maxima
 from processing.parts import Setup
 from processing.settings import Settings
@@ -29,7 +29,8 @@ class SequenceDetector:
     """Finds empty-band DDMA's pattern of ones. Not for use from two threads at once."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, self._detector, cells = setup, PeakDetector(setup), setup.model
+        self._setup, cells = setup, setup.model
+        self._screen = Screen(setup, cell_finder(setup, setup.channels).noise_factor)
         grid, (tx_count, rx_count) = cells.grid, cells.gains.shape
         bands = cells.tx_bands("The paper's detector", "The default, 'match', takes any code.")
         if grid.period > 1 and grid.fine_bins < FEW_FINE_BINS:
@@ -58,19 +59,19 @@ class SequenceDetector:
         folded = by_band.sum(axis=0)
         fine_bins, range_bins = np.nonzero(passes.any(axis=0) & local_maxima(folded))
 
-        peaks = np.zeros(len(fine_bins), DETECTION)
+        peaks = np.zeros(len(fine_bins), CANDIDATE)
         peaks["range_bin"], peaks["fine_bin"] = range_bins, fine_bins
         peaks["power"] = folded[fine_bins, range_bins]
         peaks["noise"] = median[:, range_bins].sum(axis=0) * (
             self._noise.noise_per_median * grid.period
         )
         rows = []
-        for peak in self._detector.screen(peaks):
+        for peak in self._screen(peaks):
             at = ..., peak["fine_bin"], peak["range_bin"]
             starts = self._starts(passes[at], levels[at], by_band[at])
             # Of sequences that overlap, those between the first and the last may be ghosts.
             flags = int(Flag.FOLD_DOUBT | Flag.SHARED_CELL) if len(starts) > 1 else 0
-            rows += [(*peak.item(), start, flags) for start in starts]
+            rows += [(*peak.item()[: len(DETECTION)], start, flags) for start in starts]
         return np.array(rows, _SEQUENCE)
 
     def _starts(

@@ -10,7 +10,7 @@ import numpy as np
 from mmwave import Frame
 from mmwave_cli.demo.radars import demo_radar
 from processing import Processor, RangeDoppler
-from processing.kernels.detection import DETECTION
+from processing.kernels.records import DETECTION
 
 
 def compile_detector() -> None:

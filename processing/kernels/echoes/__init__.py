@@ -1,0 +1,1 @@
+"""The kernels that turn detected cells into points: match, separate, measure, convert."""
