@@ -6,6 +6,7 @@ and elevation, by the estimator that makes the points, and only then drawn.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,17 +36,26 @@ def noise_floor(power: NDArray[np.floating]) -> float:
 
 
 def velocity_axis(grid: Grid, folds: int) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """The Doppler bins of `folds` folds around zero velocity, slowest first, and their m/s."""
+    """The signed Doppler bins of `folds` folds around zero velocity, and their m/s, rising."""
     count, ramp_bins = folds * grid.fine_bins, grid.ramp_turns * grid.doppler.size
     bins = math.ceil(ramp_bins - count / 2) + np.arange(count)
-    return bins % count, (bins - ramp_bins) * grid.velocity_bin_m_s
+    return bins, (bins - ramp_bins) * grid.velocity_bin_m_s
 
 
 class Imager:
     """Makes the maps of one sub-frame of a processor's radar. Not for two threads at once.
 
     Powers are ratios to the noise of one matched beam, so a peak reads about as its point's SNR.
-    `azimuth_deg` and `velocity_m_s` are the axes, and are empty if the radar cannot measure them.
+
+    Args:
+        processor: It gives the radar, settings and calibration. Its `range_doppler` makes the
+            `maps` that each method takes.
+        subframe: Which sub-frame, where the radar has several.
+
+    Attributes:
+        range_m: The range of each bin, less a calibration's bias.
+        azimuth_deg: The direction of each beam; empty if the radar cannot measure it.
+        velocity_m_s: The velocity of each bin, rising; empty if the radar cannot measure it.
     """
 
     def __init__(self, processor: Processor, subframe: int = 0) -> None:
@@ -87,10 +97,8 @@ class Imager:
         fine_bins, period = self.grid.fine_bins, self.grid.period
         bands = (targets["fold"][:, None] + np.arange(period)) % period
         rows = cells["fine_bin"][:, None] + bands * fine_bins
-        snapshots = maps.values[rows, :, cells["range_bin"][:, None]]
-        snapshots = self._model.with_lags(
-            snapshots.swapaxes(1, 2), targets["doppler_bin"][:, None, None], -1
-        )
+        uneven: NDArray[Any] = maps.values[rows, :, cells["range_bin"][:, None]].swapaxes(1, 2)
+        snapshots = self._model.with_lags(uneven, targets["doppler_bin"][:, None, None], -1)
         virtual = (self._code.conj() @ snapshots.swapaxes(1, 2)) * self._gains.conj()
         virtual = virtual.reshape(len(cells), self._gains.size)
 
@@ -120,7 +128,7 @@ class Imager:
         bins = (cells["fine_bin"] + targets["fold"] * self.grid.fine_bins) % count
         spectrum = np.zeros(count, np.float32)
         np.maximum.at(spectrum, bins, targets["energy"] / np.float32(noise))
-        return spectrum[self._doppler_bins]
+        return spectrum[self._doppler_bins % count]
 
     def _power(self, maps: RangeDoppler) -> Float32s:
         if maps.radar != self.radar or maps.transform.settings != self.settings:

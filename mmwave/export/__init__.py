@@ -1,7 +1,6 @@
 """Points, tables and cubes in other tools' formats. Each file appears whole or not at all."""
 
 from mmwave.export.cubes import write_cubes
-from mmwave.export.output import atomic_output, import_extra  # noqa: F401
 from mmwave.export.points import open_points
 from mmwave.export.ros import point_cloud_message
 from mmwave.export.tables import open_table

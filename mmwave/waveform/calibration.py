@@ -118,7 +118,7 @@ class Calibration(Table):
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Load a calibration.toml, or the .mat file of TI's cascade calibration."""
+        """Load `path`: a calibration.toml, or the .mat file of TI's cascade calibration."""
         is_ti = Path(path).suffix.lower() == ".mat"
         tables = read_cascade_calibration(Path(path)) if is_ti else read_toml(path)
         try:

@@ -42,9 +42,21 @@ def calibrate(
     """Measure a unit's code, channels and range bias on frames of one static reflector.
 
     What is not given of the reflector's position is taken as the radar sees it, and then its bias
-    is not corrected. `subframe` is by default the one with the most TX. A capture that cannot give
-    a calibration raises `RecordingError`; faults of the radar's description and doubts are warned
-    of, and kept in the result.
+    is not corrected.
+
+    Args:
+        frames: Frames of the reflector, such as those of `open_frames`. Damaged ones are left out.
+        range_m: The reflector's distance from the antennas.
+        azimuth_deg: Its direction, positive to the right looking out.
+        elevation_deg: Its direction, positive upward.
+        subframe: The sub-frame to measure; by default the one with the most TX.
+
+    Returns:
+        The calibration, for `Processor` or `.to_toml()`. Doubts, and faults of the radar's
+        description, are warned of and kept in it.
+
+    Raises:
+        RecordingError: If the frames cannot give a calibration.
     """
     _check_position(range_m, azimuth_deg, elevation_deg)
     remarks = Remarks()

@@ -187,7 +187,7 @@ class DenseImage(CubeStage):
         shared = np.bincount(targets["detection"])[targets["detection"]] > 1
         if shared.any():
             own = self._without_other_folds(values, targets[shared])
-            filters = array.filters[targets["fold"][shared] % grid.period]
+            filters = array.filters(targets["fold"][shared], targets["doppler_bin"][shared])
             channels = np.einsum("nrtb,nbr->ntr", filters, own)[shown[shared]]
             cube[rows[shared & shown], :, :, columns[shared & shown]] = channels
 
@@ -197,10 +197,11 @@ class DenseImage(CubeStage):
         bands = targets["cell_fine_bin"][:, None] + grid.fine_bins * np.arange(grid.period)
         snapshots = values[bands, :, targets["cell_range_bin"][:, None]].reshape(len(targets), -1)
         vectors, folds = steering(model.positions, targets["u"], targets["w"]), targets["fold"]
-        echoes = np.zeros(snapshots.shape, complex)
+        even = np.zeros((len(targets), grid.period, values.shape[1]), complex)
         for fold in np.unique(folds):
-            chosen = folds == fold
-            echoes[chosen] = model.echoes(fold, vectors[chosen]).reshape(chosen.sum(), -1)
+            even[folds == fold] = model.echoes(fold, vectors[folds == fold])
+        late = model.with_lags(even.swapaxes(1, 2), targets["doppler_bin"][:, None, None])
+        echoes = late.swapaxes(1, 2).reshape(snapshots.shape)
 
         # Row n lists the targets of target n's cell, filled up with echoes of zero.
         order = np.argsort(targets["detection"], kind="stable")

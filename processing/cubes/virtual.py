@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mmwave.data.cube_stage import CubeStage, Numbers, complex_numbers
 from mmwave.data.frames import Frame
@@ -12,6 +12,7 @@ from mmwave.errors import ConfigError
 from mmwave.waveform.beamspace.patterns import Span
 from processing.estimation import Estimator
 from processing.kernels.buffers import Complex64s
+from processing.maps import velocity_axis
 from processing.processor import Processor
 
 _NOTABLE_MIXING = 0.05
@@ -56,9 +57,7 @@ class VirtualArray(CubeStage):
         self.setup = setup = processor.setup(self.subframe)
         radar, grid, model, settings = self.radar, setup.grid, setup.model, setup.settings
         self.folds = Estimator(setup).folds
-        count, ramp_bins = self.folds * grid.fine_bins, grid.ramp_turns * grid.doppler.size
-        bins = math.ceil(ramp_bins - count / 2) + np.arange(count)
-        velocities = (bins - ramp_bins) * grid.velocity_bin_m_s
+        bins, velocities = velocity_axis(grid, self.folds)
         rows = crop(velocities, velocity_m_s, "velocity_m_s")
         self.doppler_bins = bins[rows]
         """The Doppler bin of each row, negative for those below zero."""
@@ -82,8 +81,13 @@ class VirtualArray(CubeStage):
         self.overlaps = responses[0].conj() @ responses[0].swapaxes(1, 2)
         """The inner products of the TX's responses, [rx, tx, tx]."""
         energies = np.diagonal(self.overlaps, axis1=1, axis2=2).real[:, :, None]
-        self.filters = (np.conj(responses) / energies).astype(np.complex64)
-        """The matched filters, [fold, rx, tx, band]."""
+        self._responses = (np.array(responses) / energies).astype(np.complex64)
+        folds, starts = np.unique(self.doppler_bins // grid.fine_bins, return_index=True)
+        fold_rows = map(slice, starts, [*starts[1:], len(self.doppler_bins)])
+        self._folds = [
+            (each, self.filters(fold, self.doppler_bins[each]))
+            for fold, each in zip(folds, fold_rows, strict=True)
+        ]
         self.tx_mixing = np.moveaxis(self.overlaps / energies, 0, -1)
         self.numbers = complex_numbers("tx_mixing", ("tx", "echo_tx", "rx"), self.tx_mixing)
         self.element_wavelengths = None
@@ -111,18 +115,22 @@ class VirtualArray(CubeStage):
         """The cube [velocity, tx, rx, range] of a frame, or of a cube [chirp, rx, sample]."""
         return self.demodulate(self.processor.range_doppler(frame, self.subframe).values)
 
+    def filters(self, folds: ArrayLike, doppler_bins: NDArray[np.number]) -> Complex64s:
+        """The matched filters [..., rx, tx, band] for echoes in these folds and Doppler bins."""
+        responses = self._responses[np.asarray(folds) % self.setup.grid.period]
+        late = self.setup.model.with_lags(responses, doppler_bins[:, None, None, None])
+        return late.conj().astype(np.complex64)
+
     def demodulate(self, values: Complex64s, out: Complex64s | None = None) -> Complex64s:
         """The cube of a spectrum [Doppler, rx, range], written to `out` if that is given."""
         grid = self.setup.grid
         cube = np.empty(self.shape, self.dtype) if out is None else out
         bands = values.reshape(grid.period, grid.fine_bins, *values.shape[1:])[..., self.columns]
         snapshots = bands.transpose(1, 2, 0, 3)
-        folds, fine_bins = np.divmod(self.doppler_bins, grid.fine_bins)
-        for fold in np.unique(folds):
-            first, last = np.flatnonzero(folds == fold)[[0, -1]]
-            cells = snapshots[fine_bins[first] : fine_bins[last] + 1]
-            rows = cube[first : last + 1].swapaxes(1, 2)
-            np.matmul(self.filters[fold % grid.period], cells, out=rows)
+        for rows, filters in self._folds:
+            first = self.doppler_bins[rows.start] % grid.fine_bins
+            cells = snapshots[first : first + rows.stop - rows.start]
+            np.matmul(filters, cells, out=cube[rows].swapaxes(1, 2))
         return cube
 
 

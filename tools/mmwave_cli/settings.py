@@ -49,8 +49,13 @@ def _flag(setting: Field[Any]) -> inspect.Parameter:
     return inspect.Parameter(setting.name, kind, default=setting.default, annotation=annotation)
 
 
-# This is what `with_flag_groups` reads.
-Choices.__signature__ = inspect.Signature(list(map(_flag, fields(Choices))))  # type: ignore[attr-defined]
+def flags(*names: str) -> inspect.Signature:
+    """The signature that `with_flag_groups` reads, for the named choices or else for all."""
+    chosen = [key for key in fields(Choices) if key.name in names or not names]
+    return inspect.Signature(list(map(_flag, chosen)))
+
+
+Choices.__signature__ = flags()  # type: ignore[attr-defined]
 
 
 @functools.cache

@@ -84,3 +84,14 @@ def test_a_calibration_flattens_the_channels_and_corrects_the_range():
     assert spreads[0] > 8 and spreads[1] < 1
     assert array.axes["range_m"][column] == pytest.approx(6, abs=radar.range_resolution_m / 2)
     assert array.axes["range_m"][0] == pytest.approx(-0.2, abs=0.01)
+
+
+def test_unevenly_spaced_chirps_leave_no_phase_between_the_tx():
+    frame = {"chirps": 96, "period_ms": 100, "extra_idle_us": [0, 0, 150]}
+    radar = make_radar(mimo=SCHEMES["tdm"], frame=frame)
+    velocity = 13 * radar.velocity_resolution_m_s
+    array = VirtualArray(Processor(radar))
+    cube = array(frames_of(radar, {"range_m": 20, "velocity_m_s": velocity, "snr_db": 20})[0])
+    row, column = abs(array.axes["velocity_m_s"] - velocity).argmin(), abs(cube).max(0).argmax()
+    channels = cube[row, :, :, column % cube.shape[-1]]
+    assert np.angle(channels / channels.mean(), deg=True).std() < 1

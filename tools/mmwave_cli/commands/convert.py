@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -19,7 +19,7 @@ from mmwave_cli.options import (
     frame_numbers,
     with_flag_groups,
 )
-from mmwave_cli.settings import Choices
+from mmwave_cli.settings import Choices, flags
 
 if TYPE_CHECKING:
     from mmwave import Radar
@@ -32,7 +32,7 @@ _STAGES = ("adc", "virtual", "image")
 class CubeChoices(Choices):
     """The processing flags that bear on a cube."""
 
-    NAMES = (
+    __signature__ = flags(
         "calibration",
         "range_window",
         "doppler_window",
@@ -42,12 +42,6 @@ class CubeChoices(Choices):
         "max_range_m",
         "extend_velocity",
     )
-
-
-_ALL: Any = Choices.__signature__  # type: ignore[attr-defined]
-CubeChoices.__signature__ = _ALL.replace(  # type: ignore[attr-defined]
-    parameters=[_ALL.parameters[name] for name in CubeChoices.NAMES]
-)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from mmwave import Frame, MmwaveWarning, Radar, open_frames
 from mmwave.device import record
-from mmwave.export import atomic_output, open_points
+from mmwave.export import open_points
+from mmwave.export.output import atomic_output
 from mmwave.firmware import config_files, config_report
 from mmwave_cli import console, reports
 from mmwave_cli.demo import truth

@@ -101,7 +101,8 @@ class RangeDopplerPanel(HeatMap):
         has_band = shares.max(axis=1) > 0.6
         self._is_folded = len(imager.velocity_m_s) == grid.fine_bins and not has_band.all()
         if self._is_folded:
-            self._bins, velocity_m_s = velocity_axis(grid, 1)
+            bins, velocity_m_s = velocity_axis(grid, 1)
+            self._bins = bins % grid.fine_bins
         else:
             count = grid.doppler.size
             self._bins = np.fft.fftshift(np.arange(count))

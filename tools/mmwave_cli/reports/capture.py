@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from mmwave import Frame, StoredFrames
 from mmwave.data.points import Points, flag_names
-from mmwave.export import atomic_output
+from mmwave.export.output import atomic_output
 from mmwave.recording import check_clipping, check_samples
 from mmwave_cli import plots
 from mmwave_cli.plots import style
