@@ -1,4 +1,4 @@
-"""The import directions of docs/architecture.md, and the start-up that they allow."""
+"""The import directions of CONTRIBUTING.md, and the start-up that they allow."""
 
 import ast
 import os
