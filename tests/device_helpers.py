@@ -5,6 +5,7 @@ import select
 import socket
 import struct
 import subprocess
+import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -18,6 +19,7 @@ import pytest
 from helpers import make_radar
 from mmwave.device import Connection
 from mmwave.device.dca1000 import receiver, worker
+from mmwave.device.radio.spi import bus, monitor
 from sim_backend import Scene, Simulator
 from sim_backend.emulator.card import free_ports
 
@@ -33,7 +35,7 @@ SCENE_TOML = "seed = 3\n[[targets]]\nrange_m = 3\nvelocity_m_s = 2\nazimuth_deg 
 def small_radar(period_ms=10, firmware="sdk3-demo", **more):
     """24 TDM chirps of 1 KiB: a frame is 16 packets and 1280 bytes."""
     frame = {"chirps": 24, "period_ms": period_ms}
-    more = {"chirp": {"samples": 64}, "mimo": {"scheme": "tdm"}} | more
+    more = {"chirp": {"samples": 64}, "mimo": {"scheme": "tdm", "tx": [0, 2]}} | more
     return make_radar(firmware=firmware, frame=frame, **more)
 
 
@@ -71,6 +73,8 @@ def options_of(connection):
     """The command line's flags for a connection."""
     names = ("card", "host", "card_port", "control_port", "data_port")
     flags = [f"--{name.replace('_', '-')}={getattr(connection, name)}" for name in names]
+    flags += [f"--ftdi={connection.ftdi}"] if connection.ftdi else []
+    flags += [f"--firmware-file={path}" for path in connection.firmware_files]
     return [*flags, f"--port={connection.serial_port}" if connection.start_radar else "--no-radar"]
 
 
@@ -148,7 +152,17 @@ def _pipe():
 
 
 @pytest.fixture
-def quick_receiver(monkeypatch):
+def quick_receiver(monkeypatch, tmp_path_factory):
     """Run the receiver in a thread, behind the same pipes. That saves starting an interpreter."""
     stand_in = SimpleNamespace(Popen=_ThreadProcess, PIPE=subprocess.PIPE)
     monkeypatch.setattr(receiver, "subprocess", stand_in)
+    # The log of a capture that fails goes there.
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("temporary")))
+
+
+@pytest.fixture
+def quick_spi(monkeypatch):
+    """Leave out the pauses that a real chip needs when it is reset and loaded."""
+    monkeypatch.setattr(bus, "SOP_SETTLE_S", 0)
+    monkeypatch.setattr(bus, "RESET_STEP_S", 0)
+    monkeypatch.setattr(monitor, "STEP_S", 0.005)

@@ -4,7 +4,7 @@ import atexit
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from os import PathLike
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -28,8 +28,9 @@ from mmwave.device.dca1000.protocol import Status
 from mmwave.device.dca1000.reassembly import RawFrame
 from mmwave.device.dca1000.receiver import Receiver
 from mmwave.device.planning import plan_job
-from mmwave.device.radio import identity
-from mmwave.device.radio.serial_cli import SerialBoard
+from mmwave.device.radio.choice import open_radio
+from mmwave.device.radio.interface import Radio
+from mmwave.device.wire_log import WireLog
 from mmwave.errors import DeviceError, MmwaveError, MmwaveWarning
 from mmwave.waveform.radar import Radar
 
@@ -74,7 +75,7 @@ class Capture(FrameSource):
         )
         self._wants_all = live_frames is None
         self._inbox: SimpleQueue[RawFrame | MmwaveWarning | None] = SimpleQueue()
-        self._board: SerialBoard | None = None
+        self._board: Radio | None = None
         self._status = Status(0)
         self._overflow: str | None = None
         self._card_answers = True
@@ -142,6 +143,7 @@ class Capture(FrameSource):
 
     def _start(self) -> None:
         connection, job, resources = self.connection, self._job, self._resources
+        self._log = resources.enter_context(WireLog(connection.log))
         self._card = card = resources.enter_context(Card(connection))
         self._receiver = receiver = Receiver(job, self._inbox)
         with ExitStack() as undo:
@@ -149,28 +151,24 @@ class Capture(FrameSource):
             receiver.wait_ready()
             card.ping()
             card.version()
+            sent: tuple[str, ...] = ()
             if connection.start_radar:
-                board = resources.enter_context(
-                    identity.open_board(connection, self.radar.firmware)
-                )
-                for doubt in identity.check_version(identity.read_version(board), self.radar):
+                board = resources.enter_context(closing(open_radio(connection, self.radar)))
+                for doubt in board.identify(self.radar).doubts:
                     _warn(doubt)
-                board.stop()
-                for line in job.sent[:-1]:
-                    if line != "sensorStop":
-                        board.send(line)
+                sent = tuple(board.configure(self.radar, job.sent))
                 self._board = board
             # An earlier run may have left the card armed, counting, and with data to send.
             card.stop()
             card.reset()
             card.configure(self.radar.adc, job.packet_delay_us)
             assert card.source
-            receiver.send(Listen(card.source))
+            receiver.send(Listen(card.source, sent))
             receiver.wait_ready()
             undo.callback(self._stop_devices)
             card.start()
             if self._board:
-                self._board.send(job.sent[-1])
+                self._board.start()
             receiver.send(Signal.RADAR_STARTED)
             self._pass_on_warnings()
             undo.pop_all()
@@ -232,7 +230,9 @@ class Capture(FrameSource):
             self._stop_devices()
             reasons = filter(None, (str(error) if error else self._stop_reason, self._overflow))
             late_error = self._receiver.stop(Stop(" ".join(reasons) or None, ending.fill_last))
-        self._error = error or late_error
+            self._error = error or late_error
+            if self._error:
+                self._log.report(self._error)
         if self.stats.damaged_frames:
             self._inbox.put(MmwaveWarning(loss_text(self.stats)))
 
@@ -250,7 +250,7 @@ class Capture(FrameSource):
                 if radar_runs:
                     self._card.reset_radar()
                     radar_runs = False
-                    doubts.append("The radar took no sensorStop, so the card was told to reset it.")
+                    doubts.append("The radar did not stop, so the card was told to reset it.")
         except DeviceError as error:
             doubts.append(f"The card could not be stopped. {error}")
         if radar_runs:

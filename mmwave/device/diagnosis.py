@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -11,8 +12,10 @@ from mmwave.device.dca1000 import protocol
 from mmwave.device.dca1000.card import Card
 from mmwave.device.dca1000.datagrams import buffer_advice, enlarge_buffer
 from mmwave.device.planning import require_recordable
-from mmwave.device.radio import identity
-from mmwave.errors import DeviceError, MmwaveError, MmwaveWarning
+from mmwave.device.radio.choice import link_of, open_radio
+from mmwave.device.radio.interface import Radio
+from mmwave.device.wire_log import WireLog
+from mmwave.errors import MmwaveError, MmwaveWarning
 from mmwave.waveform.radar import Radar
 
 TRIAL_FRAMES = 3
@@ -22,7 +25,13 @@ _Result = tuple[Level, str]
 
 
 class Check(NamedTuple):
-    """One step's result. The `message` of a warning or an error includes the cure."""
+    """One step's result.
+
+    Attributes:
+        name: The step, such as "card" or "firmware".
+        level: "ok", "warning", "error" or "skipped".
+        message: What was found. That of a warning or an error includes the cure.
+    """
 
     name: str
     level: Level
@@ -32,36 +41,52 @@ class Check(NamedTuple):
 def diagnose(
     connection: Connection | None = None, radar: Radar | None = None, *, experimental: bool = False
 ) -> Iterator[Check]:
-    """Check the host, the card and the board in turn. With a radar, also capture a few frames."""
-    doctor = _Doctor(connection or Connection(), radar, experimental)
+    """Check the host, the card and the board in turn.
+
+    Args:
+        connection: How to reach the card and the board. The default is the factory's addresses.
+        radar: With it, the firmware is checked against it, and a few frames are captured.
+        experimental: Allow a route that no board is known to have run.
+
+    Yields:
+        A `Check` for each step, as it ends. A step that needs one that failed is skipped.
+    """
+    connection = connection or Connection()
+    WireLog(connection.log).close()
+    doctor = _Doctor(connection, radar, experimental)
+    link = "SPI link" if doctor.is_spi else "serial port"
     steps: tuple[tuple[str, Callable[[], _Result], tuple[str, ...]], ...] = (
         ("host address", doctor.host_address, ()),
         ("ports", doctor.ports, ("host address",)),
         ("socket buffer", doctor.socket_buffer, ("host address",)),
         ("card", doctor.card, ("ports",)),
-        ("serial port", doctor.serial_port, ()),
-        ("firmware", doctor.firmware, ("serial port",)),
+        (link, doctor.link, ()),
+        ("firmware", doctor.firmware, (link,)),
         ("data", doctor.data, ("card", "firmware")),
     )
     causes: dict[str, str] = {}
-    for name, step, needs in steps:
-        if cause := next((causes[need] for need in needs if need in causes), None):
-            causes[name] = cause
-            yield Check(name, "skipped", f"Put the {cause} right first.")
-            continue
-        try:
-            check = Check(name, *step())
-        except MmwaveError as error:
-            causes[name], check = name, Check(name, "error", str(error))
-        yield check
+    with closing(doctor):
+        for name, step, needs in steps:
+            if cause := next((causes[need] for need in needs if need in causes), None):
+                causes[name] = cause
+                yield Check(name, "skipped", f"Put the {cause} right first.")
+                continue
+            try:
+                # A capture keeps its own log.
+                with nullcontext() if name == "data" else WireLog(connection.log):
+                    check = Check(name, *step())
+            except MmwaveError as error:
+                causes[name], check = name, Check(name, "error", str(error))
+            yield check
 
 
 class _Doctor:
     def __init__(self, connection: Connection, radar: Radar | None, experimental: bool) -> None:
-        if radar and not identity.has_serial_cli(radar):
+        if radar and not link_of(radar):
             connection = replace(connection, start_radar=False)
         self._connection, self._radar, self._experimental = connection, radar, experimental
-        self._version: dict[str, str] = {}
+        self._radio: Radio | None = None
+        self.is_spi = radar is not None and link_of(radar) == "spi"
 
     def host_address(self) -> _Result:
         bind_udp(self._connection.host, 0).close()
@@ -90,35 +115,24 @@ class _Doctor:
             card.ping()
             return "ok", f"The card at {self._connection.card} answers; FPGA {card.version()}."
 
-    def serial_port(self) -> _Result:
-        connection = self._connection
-        if not connection.start_radar:
+    def link(self) -> _Result:
+        if not self._connection.start_radar:
             return "skipped", "Another program, such as mmWave Studio, starts the radar."
-        connection = replace(connection, serial_port=connection.serial_port or identity.find_port())
-        firmware = self._radar.firmware if self._radar else None
-        try:
-            board = identity.open_board(connection, firmware)
-        except DeviceError as error:
-            if firmware or connection.baud:
-                raise
-            try:
-                board = identity.open_board(connection, "studio-cli")
-            except DeviceError:
-                raise error from None
-        with board:
-            self._version = identity.read_version(board)
-        return "ok", f"The board on {board.port} gives its prompt."
+        self._radio = open_radio(self._connection, self._radar)
+        if self.is_spi:
+            return "ok", f"The firmware files are sound, and {self._radio.port} is open."
+        return "ok", f"The board on {self._radio.port} gives its prompt."
 
     def firmware(self) -> _Result:
-        if not self._connection.start_radar:
-            return "skipped", "It can only be asked over the serial port."
-        if self._radar and (doubts := identity.check_version(self._version, self._radar)):
-            return "warning", " ".join(doubts)
-        if "Platform" not in self._version:
-            return "warning", "The board does not answer `version` as TI's demos do. Flash one."
-        labels = ("Platform", "mmWave SDK Version", "ProcChain")
-        known = (f"{label} {self._version[label]}" for label in labels if label in self._version)
-        return "ok", ", ".join(known) + "."
+        if self._radio is None:
+            return "skipped", "It is asked only where the capture starts the radar."
+        with closing(self._radio):
+            summary, doubts = self._radio.identify(self._radar)
+        return "warning" if doubts else "ok", " ".join([summary, *doubts])
+
+    def close(self) -> None:
+        if self._radio:
+            self._radio.close()
 
     def data(self) -> _Result:
         if self._radar is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from mmwave.device.connection import Connection
 from mmwave.device.dca1000 import protocol
 from mmwave.device.dca1000.messages import Job
-from mmwave.device.radio import identity
+from mmwave.device.radio.choice import plan_commands
 from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.waveform.radar import Radar
 
@@ -50,6 +50,8 @@ def plan_job(
         )
     timeout_s = radar.frame_period_s + protocol.TAIL_HOLD_S + _MARGIN_S
     first_timeout_s = timeout_s + (0 if connection.start_radar else MANUAL_START_S)
+    counted = frames if frames <= MAX_COUNTED_FRAMES else 0
+    sent = plan_commands(radar, connection, counted, experimental) if connection.start_radar else ()
     return Job(
         radar=radar,
         host=connection.host,
@@ -57,7 +59,7 @@ def plan_job(
         frames=frames,
         output=output,
         overwrite=overwrite,
-        sent=_commands(radar, frames, experimental) if connection.start_radar else (),
+        sent=sent,
         live_frames=live_frames,
         packet_delay_us=packet_delay_us,
         first_timeout_s=connection.timeout_s or first_timeout_s,
@@ -78,11 +80,3 @@ def require_recordable(radar: Radar) -> None:
             "Remove it from the radar."
         )
     protocol.fpga_payload(radar.adc)
-
-
-def _commands(radar: Radar, frames: int, experimental: bool) -> tuple[str, ...]:
-    from mmwave.firmware import cli_commands
-
-    identity.require_serial_cli(radar)
-    counted = frames if frames <= MAX_COUNTED_FRAMES else 0
-    return tuple(cli_commands(radar, frames=counted, experimental=experimental))

@@ -1,6 +1,7 @@
 """The log of every byte to and from the radar and the card's control port."""
 
 import logging
+import os
 import tempfile
 from collections import deque
 from contextlib import suppress
@@ -75,9 +76,9 @@ class WireLog(logging.Handler):
             return
         with suppress(OSError):
             if self._file is None:
-                draft = tempfile.NamedTemporaryFile(prefix="mmwave-", suffix=".log", delete=False)
-                with draft:
-                    file = self._write_to(draft.name)
+                handle, name = tempfile.mkstemp(prefix="mmwave-", suffix=".log")
+                os.close(handle)
+                file = self._write_to(name)
                 for record in list(self._records):
                     file.emit(record)
             log_event("error", str(error))

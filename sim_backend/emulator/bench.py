@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from mmwave.device.connection import Connection
 from mmwave.device.planning import require_recordable
-from mmwave.device.radio.identity import has_serial_cli
+from mmwave.device.radio.choice import link_of
 from mmwave.waveform.radar import Radar
 from sim_backend.emulator.board import EmulatedBoard
 from sim_backend.emulator.card import EmulatedCard, require_loopback, reserved_ports
 from sim_backend.emulator.faults import Faults, Quirks
 from sim_backend.emulator.firmware import Firmware
 from sim_backend.emulator.player import Player
+from sim_backend.emulator.spi.board import EmulatedSpiBoard
+from sim_backend.emulator.spi.monitor import write_firmware
 from sim_backend.scene import Scene
 
 _PATIENCE_S = 30.0
@@ -21,11 +26,17 @@ _PATIENCE_S = 30.0
 
 @dataclass(frozen=True)
 class Bench:
-    """Running emulators. Give `connection` to `mmwave.device.Capture`."""
+    """Running emulators.
+
+    Attributes:
+        connection: How to reach them. Give it to `mmwave.device.Capture`.
+        card: The DCA1000.
+        board: The board, or None where the radar plays whenever the card is armed.
+    """
 
     connection: Connection
     card: EmulatedCard
-    board: EmulatedBoard | None
+    board: EmulatedBoard | EmulatedSpiBoard | None
 
 
 @contextmanager
@@ -43,13 +54,24 @@ def emulate(
     control_port: int = 0,
     data_port: int = 0,
 ) -> Iterator[Bench]:
-    """Serve a board and a card that look at `scene`, on free ports unless others are given.
+    """Serve a board and a card on this computer, for as long as the `with` block lasts.
 
-    The board is the radar's, runs its firmware, and plays what it is told over the serial port.
-    Where the firmware has no serial command line, or `serial` is false, there is no `board`:
-    `radar` itself plays whenever the card is armed, as if mmWave Studio had started it.
+    The board is the radar's, runs its firmware, and plays what it is told over the serial port or
+    over SPI. Under any other firmware there is no board: `radar` itself plays whenever the card is
+    armed, as if mmWave Studio had started it.
 
-    Unless `quirks` are given, the card holds the last bytes for less than the real one's 2 s.
+    Args:
+        radar: It says which board and firmware.
+        scene: What the board looks at. The default is noise alone.
+        faults: What goes wrong.
+        quirks: Without them, the card holds the last bytes for less than the real one's 2 s.
+        serial: If false there is no board, whatever the firmware.
+        serial_socket: Serve the serial port on a TCP socket, even where there are pseudo-terminals.
+        card, host: The card's address and the one that it sends to. Both must begin with 127.
+        card_port, control_port, data_port: As in `Connection`. 0 picks a free one.
+
+    Yields:
+        The `Bench`. For SPI, its connection names stand-ins for TI's firmware files.
     """
     require_recordable(radar)
     require_loopback("host", host)
@@ -66,8 +88,19 @@ def emulate(
         stack.enter_context(emulated_card)
         # This compiles the simulator, for which a driver would not wait.
         player.prepare(radar).frame(0)
-        board = None
-        if serial and has_serial_cli(radar):
+        board: EmulatedBoard | EmulatedSpiBoard | None = None
+        link = link_of(radar) if serial else None
+        over_spi: dict[str, Any] = {}
+        if link == "spi":
+            assert radar.board
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="mmwave-")))
+            write_firmware(radar.board.chip.name, folder)
+            board = EmulatedSpiBoard(
+                radar, player, faults=faults, quirks=quirks, use_socket=serial_socket
+            )
+            emulated_card.on_radar_reset = stack.enter_context(board).reset
+            over_spi = {"ftdi": board.url, "firmware_files": [folder]}
+        elif link:
             assert radar.board and radar.firmware
             firmware = Firmware(
                 radar.board,
@@ -91,5 +124,6 @@ def emulate(
             serial_port=board.port if board else None,
             start_radar=board is not None,
             timeout_s=radar.frame_period_s + _PATIENCE_S,
+            **over_spi,
         )
         yield Bench(connection, emulated_card, board)

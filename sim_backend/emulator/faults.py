@@ -6,16 +6,28 @@ from dataclasses import dataclass
 
 from mmwave.errors import ConfigError
 
+SPI_FAULTS = ("nack", "error", "event", "noise", "silence")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Faults:
-    """Faults of the card and its link. Packets count from 1, and one `seed` gives one pattern.
+    """Faults of the card, of its link, and of a chip on SPI. Packets count from 1.
 
-    `loss`, `reorder` and `repeat` are the chances of each packet, and `lose` lists packets that
-    are lost for sure. A reordered packet falls behind up to `reorder_depth` others. After
-    `silent_after` packets the card neither sends nor answers. After `overflow_after` packets it
-    reports that its memory is full, and discards `overflow_packets`. With `noisy_status`, a status
-    packet precedes every reply.
+    Attributes:
+        seed: One seed gives one pattern of faults.
+        loss, reorder, repeat: The chances that a packet is lost, late, or sent twice.
+        lose: Packets that are lost for sure.
+        reorder_depth: A late packet falls behind up to this many others.
+        silent_after: After this many packets the card neither sends nor answers.
+        overflow_after: After this many packets the card reports that its memory is full.
+        overflow_packets: How many packets it then discards.
+        noisy_status: Whether a status packet precedes every reply.
+        spi: What the chip sends in place of a good reply: "nack", "error", "event" (a fault of
+            its CPU), "noise" (a wrong CRC) or "silence".
+        spi_at: The id of the sub-block that meets this fault. The default is the profile's.
+        spi_times: How often it does so. The default is always.
+        spi_error: The code of the "error", from TI's mmwavelink.h.
+        failed_calibrations: The bits that are missing from the chip's calibration report.
     """
 
     seed: int = 0
@@ -28,6 +40,11 @@ class Faults:
     overflow_after: int | None = None
     overflow_packets: int = 10
     noisy_status: bool = False
+    spi: str | None = None
+    spi_at: int = 0x0100
+    spi_times: int | None = None
+    spi_error: int = 36
+    failed_calibrations: int = 0
 
     def __post_init__(self) -> None:
         for name in ("loss", "reorder", "repeat"):
@@ -35,6 +52,8 @@ class Faults:
                 raise ConfigError(f"{name} is {getattr(self, name)}. Give a chance from 0 to 1.")
         if self.reorder_depth < 1:
             raise ConfigError(f"reorder_depth is {self.reorder_depth}. Give 1 or more.")
+        if self.spi not in (None, *SPI_FAULTS):
+            raise ConfigError(f"The SPI fault is '{self.spi}'. Give {', '.join(SPI_FAULTS)}.")
 
     @property
     def touch_data(self) -> bool:
@@ -47,9 +66,19 @@ class Faults:
 class Quirks:
     """The card's timing, and behaviour that no TI document settles. A driver must suit them all.
 
-    `tail_hold_s` is how long bytes that do not fill a packet are kept back, and `no_data_s` how
-    long an armed card waits before it reports no LVDS data. `deaf_s` is a spell after the FPGA is
-    configured in which requests are ignored.
+    Attributes:
+        tail_hold_s: How long bytes that do not fill a packet are kept back.
+        no_data_s: How long an armed card waits before it reports no LVDS data.
+        reply_delay_s: The wait before each reply.
+        deaf_s: A spell after the FPGA is configured, in which requests are ignored.
+        first_sequence: The number of the first data packet.
+        start_resets_counts: Whether arming clears the packet and byte counts.
+        stop_sends_tail: Whether a stop sends the bytes that were kept back.
+        idle_stop_fails: Whether an idle card answers a stop with an error.
+        resumes_after_tail: Whether it stays armed once it has sent those bytes.
+        overflow_is_counted: Whether the byte count includes what an overflow discards.
+        patch_in_flash: Whether an AWR2243 boots with TI's patch, and needs none over SPI.
+        early_silicon: Whether it is an ES1.0, which must be restarted after its patch.
     """
 
     tail_hold_s: float = 2.0
@@ -62,6 +91,8 @@ class Quirks:
     idle_stop_fails: bool = False
     resumes_after_tail: bool = True
     overflow_is_counted: bool = False
+    patch_in_flash: bool = False
+    early_silicon: bool = False
 
 
 class Link:

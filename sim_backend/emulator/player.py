@@ -14,10 +14,14 @@ from sim_backend.simulator import Simulator
 
 
 class Player:
-    """Each start plays the scene from its beginning. A slow computer stretches the periods."""
+    """Each start plays the scene from its beginning. A slow computer stretches the periods.
+
+    `has_ended` says that the last start has played all of its frames.
+    """
 
     def __init__(self, scene: Scene, card: EmulatedCard) -> None:
         self._scene, self._card = scene, card
+        self.has_ended = False
         self._stopped = threading.Event()
         self._thread: threading.Thread | None = None
         self._simulator: Simulator | None = None
@@ -32,7 +36,7 @@ class Player:
         """Play `frames` frames, or with 0 until `stop`."""
         simulator = self.prepare(radar)
         self.close()
-        self._stopped = threading.Event()
+        self._stopped, self.has_ended = threading.Event(), False
         self._thread = threading.Thread(
             target=self._play, args=(simulator, frames, self._stopped), daemon=True
         )
@@ -56,6 +60,7 @@ class Player:
                 if stopped.wait(due_s - time.monotonic()):
                     return
                 due_s = max(due_s + radar.frame_period_s, time.monotonic())
+                self.has_ended = index + 1 == frames
                 self._card.feed(words.data, radar.adc.lanes)
         except MmwaveError as error:
             warnings.warn(f"The emulated radar stopped: {error}", MmwaveWarning, stacklevel=1)

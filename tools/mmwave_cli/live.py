@@ -198,11 +198,18 @@ def _emulated(radar: "Radar", asked: "Connection", sim: "Path | Scene") -> Itera
             raise ConfigError(f"--sim brings its own board and card. Leave out {option}.")
     scene = sim if isinstance(sim, Scene) else Scene.load(sim)
     with emulate(radar, scene, serial=asked.start_radar) as bench:
+        own = bench.connection
         if bench.board:
-            console.say(f"Emulating the card, and the board with {radar.firmware} over serial.")
+            link = "SPI" if own.ftdi else "serial"
+            console.say(f"Emulating the card, and the board with {radar.firmware} over {link}.")
         else:
             console.say(
                 "Emulating the card. The radar is started without serial, as mmWave Studio would "
                 "start it, so no config is tested."
             )
-        yield replace(bench.connection, timeout_s=asked.timeout_s or bench.connection.timeout_s)
+        yield replace(
+            own,
+            timeout_s=asked.timeout_s or own.timeout_s,
+            firmware_files=asked.firmware_files or own.firmware_files,
+            log=asked.log,
+        )

@@ -10,6 +10,7 @@ from typing import Self
 from mmwave.device.connection import Connection, bind_udp
 from mmwave.device.dca1000 import protocol
 from mmwave.device.dca1000.protocol import Command, Status
+from mmwave.device.wire_log import log_received, log_sent
 from mmwave.errors import DeviceError
 from mmwave.waveform.adc import Adc
 
@@ -130,9 +131,11 @@ class Card:
         for _ in self._replies(0):
             pass
         host, port = self.connection.card_address
+        request = protocol.request(command, payload)
         for _ in range(attempts):
+            log_sent("card", request)
             try:
-                self._socket.sendto(protocol.request(command, payload), (host, port))
+                self._socket.sendto(request, (host, port))
             except OSError as error:
                 raise DeviceError(
                     f"Cannot send to the card at {host}: {error.strerror or error}. Check its "
@@ -161,6 +164,7 @@ class Card:
             # Windows reports a closed port at the other end, or a long datagram, as an error.
             with suppress(OSError):
                 datagram, (sender, _) = self._socket.recvfrom(2048)
+                log_received("card" if sender == self.connection.card else sender, datagram)
                 if (reply := protocol.parse_reply(datagram)) and self._is_card(sender):
                     if reply[0] == Command.STATUS:
                         self._status |= Status(reply[1])

@@ -46,9 +46,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Listen:
-    """Discard what waits in the socket, then take data from `source`."""
+    """Discard what waits in the socket, then take data from `source`.
+
+    `sent` is what the board was given, which may differ from the job's plan.
+    """
 
     source: str
+    sent: tuple[str, ...]
 
 
 @dataclass(frozen=True)

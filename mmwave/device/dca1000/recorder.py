@@ -3,6 +3,7 @@
 import os
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from queue import SimpleQueue
 
 from mmwave.device.dca1000.messages import Job, Stop
@@ -33,6 +34,13 @@ class Recorder:
         self._thread.start()
         self._closed = threading.Event()
         threading.Thread(target=self._release_cache, daemon=True).start()
+
+    def begin(self, sent: tuple[str, ...]) -> None:
+        """Take what the board was really given. No frame has come yet."""
+        is_changed, self._job = sent != self._job.sent, replace(self._job, sent=sent)
+        if is_changed and self._writer:
+            self._writer.close()
+            self._writer = self._open()
 
     def put(self, frame: RawFrame) -> None:
         if self.failure:

@@ -73,6 +73,8 @@ class Worker:
         self._outbox.put(Signal.READY)
         while not isinstance(order := self._next_order(), Stop):
             if isinstance(order, Listen):
+                if self._recorder:
+                    self._recorder.begin(order.sent)
                 self._listen(order.source)
             elif order is Signal.RADAR_STARTED:
                 self._radar_started = True

@@ -8,7 +8,7 @@ from firmware_configs import read_data, read_entry
 from mmwave.device.connection import Connection
 from mmwave.device.radio.interface import Identity
 from mmwave.device.radio.serial_cli import DEMO_BAUD, RESET, SerialBoard
-from mmwave.errors import ConfigError, DeviceError
+from mmwave.errors import DeviceError
 from mmwave.firmware.chip_needs import dialect_of, firmware_of, required_board
 from mmwave.firmware.demos.images import Image, assumed_image, images_of
 from mmwave.firmware.formats.cfg.writer import adapt_commands
@@ -38,7 +38,8 @@ class SerialRadio(SerialBoard):
         said += [f"the {chain} demo"] if (chain := version.get("ProcChain")) else []
         summary = f"{self.port} answers: {', '.join(said)}."
         if radar is None:
-            return Identity(summary)
+            doubt = "It does not answer `version` as TI's demos do. Flash one."
+            return Identity(summary, [] if "Platform" in version else [doubt])
         doubts = check_version(version, radar)
         listed = frozenset(_labelled(self.ask("help")))
         self._listed = listed if listed >= _IN_EVERY_LIST else None
@@ -81,19 +82,6 @@ class SerialRadio(SerialBoard):
     def start(self) -> None:
         """Send the last of the commands, which starts the frames."""
         self.send(self._start_line)
-
-
-def has_serial_cli(radar: Radar) -> bool:
-    """Whether the radar names a board, and a firmware that is configured over a serial port."""
-    return bool(radar.board and radar.firmware) and dialect_of(radar)["kind"] == "serial"
-
-
-def require_serial_cli(radar: Radar) -> None:
-    if radar.board is None:
-        raise ConfigError(
-            "The radar names no board, so it cannot be configured. Give --board, or pass "
-            "--no-radar and start the radar yourself."
-        )
 
 
 def find_port() -> str:

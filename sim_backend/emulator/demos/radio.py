@@ -150,19 +150,10 @@ class Radio:
             raise Refusal(
                 "Chirps that differ in more than idle time, power and phase are not emulated."
             )
-        used = [tx for tx in range(_MAX_TX) if any(slot.tx_mask >> tx & 1 for slot in slots)]
-        gains, turns = np.zeros((2, len(used), len(slots)))
-        for row, tx in enumerate(used):
-            feed = 0.5 * (self._array.tx_signs[tx : tx + 1] == (-1,))
-            for column, slot in enumerate(slots):
-                backoff_db, phase = (
-                    int(word) >> 8 * tx & 0xFF for word in profiles[slot.profile][5:7]
-                )
-                gains[row, column] = (slot.tx_mask >> tx & 1) * 10 ** (-backoff_db / 20)
-                turns[row, column] = (
-                    self._phase_sign * (phase // 4 + slot.phases[tx]) / _PHASES + feed
-                )
-        code = Code.from_rows(used, turns.tolist(), gains.tolist())
+        words = {number: (int(each[5]), int(each[6])) for number, each in profiles.items()}
+        code = radiated_code(
+            [(s.tx_mask, *words[s.profile], s.phases) for s in slots], self._array, self._phase_sign
+        )
         waits_s = tuple(ramps[slot].idle_s - shortest.idle_s for slot in slots)
         return Subframe(shortest, len(slots) * loop.repeats, code, start_s, waits_s)
 
@@ -220,6 +211,25 @@ class Radio:
         }.items():
             if not holds:
                 raise Refusal(f"The {what} is outside the chip's limits.")
+
+
+def radiated_code(
+    chirps: list[tuple[int, int, int, tuple[int, ...]]], array: AntennaArray, phase_sign: int
+) -> Code:
+    """The weights that appear in the data.
+
+    Each chirp has its TX mask, its profile's words of back-offs and of phases, with a byte for each
+    TX, and its own phase codes.
+    """
+    used = [tx for tx in range(_MAX_TX) if any(mask >> tx & 1 for mask, *_ in chirps)]
+    gains, turns = np.zeros((2, len(used), len(chirps)))
+    for row, tx in enumerate(used):
+        feed = 0.5 * (array.tx_signs[tx : tx + 1] == (-1,))
+        for column, (mask, backoffs, profile_phases, codes) in enumerate(chirps):
+            backoff_db, phase = (word >> 8 * tx & 0xFF for word in (backoffs, profile_phases))
+            gains[row, column] = (mask >> tx & 1) * 10 ** (-backoff_db / 20)
+            turns[row, column] = phase_sign * (phase // 4 + codes[tx]) / _PHASES + feed
+    return Code.from_rows(used, turns.tolist(), gains.tolist())
 
 
 def _adc(settings: Settings, dialect: Dialect) -> Adc:

@@ -79,7 +79,8 @@ def test_the_card_is_armed_before_the_radar_and_both_are_stopped(mmwave_bench, t
         5,
         6,
     ]
-    assert bench.board.lines == ["version", *manifest(tmp_path)["sent"], "sensorStop"]
+    questions = "version", "help", "queryDemoStatus"
+    assert bench.board.lines == [*questions, *manifest(tmp_path)["sent"], "sensorStop"]
     assert recorded(tmp_path) == simulated_bytes(RADAR, 3)
 
 
@@ -319,7 +320,7 @@ def test_a_slow_loop_skips_live_frames_and_is_told_so(mmwave_bench, tmp_path):
 def test_a_change_that_needs_a_reset_says_so(mmwave_bench, tmp_path):
     bench = mmwave_bench(RADAR, SCENE)
     record(RADAR, tmp_path / "first", 1, bench.connection)
-    other = small_radar(mimo={"scheme": "tdm", "tx": [0, 2]})
+    other = small_radar(mimo={"scheme": "tdm", "tx": [0, 1]})
     with pytest.raises(DeviceError, match=r"channelCfg.*Reset the board"):
         record(other, tmp_path / "second", 1, bench.connection)
     bench.board.reset()
@@ -342,7 +343,7 @@ def test_an_old_recording_survives_a_capture_that_gives_nothing(mmwave_bench, tm
 @pytest.mark.parametrize(
     ("preset", "keywords", "words"),
     [
-        ("awr1843-ddma", {}, "no serial command line.*--no-radar"),
+        ("awr1843-ddma", {}, "no serial commands.*--no-radar.*spi"),
         ("cascade-ddma", {}, "TDA2"),
         ("awr1843-tdm", {"frames": -1}, "negative"),
         ("awr1843-tdm", {"packet_delay_us": 2}, "5 to 500"),

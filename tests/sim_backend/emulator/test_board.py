@@ -105,7 +105,7 @@ def test_restarts_follow_the_demos_rules():
 
 def test_a_wrong_config_gives_wrong_data(mmwave_bench, quick_receiver, tmp_path, monkeypatch):
     radar, steeper = (small_radar(chirp={"samples": 64, "slope_mhz_per_us": s}) for s in (30, 40))
-    monkeypatch.setattr(planning, "_commands", lambda *_: cli_commands(steeper, frames=2))
+    monkeypatch.setattr(planning, "plan_commands", lambda *_: cli_commands(steeper, frames=2))
     record(radar, tmp_path, 2, mmwave_bench(radar, SCENE).connection)
     data = (tmp_path / "adc_data.bin").read_bytes()
     assert simulated_bytes(radar, 2) != data == simulated_bytes(steeper, 2)

@@ -51,7 +51,7 @@ def open_live_points(
             bench = stack.enter_context(emulate(loaded, Scene.load(sim)))
             console.say(f"Emulating the board, with {loaded.firmware} over serial.")
             timeout_s = connection.timeout_s or bench.connection.timeout_s
-            connection = replace(bench.connection, timeout_s=timeout_s)
+            connection = replace(bench.connection, timeout_s=timeout_s, log=connection.log)
         capture = PointCapture(radar, connection, board=board, firmware=firmware, **keywords)
         stack.enter_context(capture)
         if not connection.start_radar:

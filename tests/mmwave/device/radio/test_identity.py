@@ -24,9 +24,11 @@ REORDERED = demo_radar("awr2944evm", 128, 96, "sdk4-ddm", scheme="ddma", bands=6
 @contextmanager
 def wired(radar, image=None):
     firmware = Firmware(radar.board, image or radar.firmware, lambda *_: None, lambda: None)
-    with EmulatedBoard(firmware) as board:
-        with open_board(unanswered_connection(serial_port=board.port), radar.firmware) as radio:
-            yield board, radio
+    with (
+        EmulatedBoard(firmware) as board,
+        open_board(unanswered_connection(serial_port=board.port), radar.firmware) as radio,
+    ):
+        yield board, radio
 
 
 def run(radio, radar):

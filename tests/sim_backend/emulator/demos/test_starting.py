@@ -7,7 +7,7 @@ import pytest
 from demo_helpers import demo_radar, emulated, unchecked_commands, verdicts
 from firmware_configs import preset_paths
 from mmwave import Radar
-from mmwave.device.radio.identity import has_serial_cli
+from mmwave.device.radio.choice import link_of
 from mmwave.errors import ConfigError
 from mmwave.firmware import Wishes, cli_commands, design_radar
 from mmwave_cli.demo import radars
@@ -41,8 +41,9 @@ def test_the_emulator_uses_none_of_the_drivers_tables_rules_or_parser():
     """What it may import describes a waveform, and imports nothing of the firmware in turn."""
     allowed = ("mmwave.errors", "mmwave.waveform.", "sim_backend.emulator.demos.")
     allowed += ("sim_backend.emulator.firmware", "sim_backend.emulator.terminal")
+    allowed += tuple(f"sim_backend.emulator.{name}" for name in ("spi.", "faults", "player"))
     folder = Path(firmware_module.__file__).parent
-    paths = [folder / "board.py", folder / "firmware.py", *(folder / "demos").glob("*.py")]
+    paths = [folder / "board.py", folder / "firmware.py", *folder.glob("*/*.py")]
     assert len(paths) > 5
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -77,7 +78,7 @@ def test_the_cfar_windows_come_from_the_commands():
 
 
 def test_every_serial_preset_and_each_radar_of_the_demo_starts():
-    presets = list(filter(has_serial_cli, map(Radar.load, preset_paths())))
+    presets = [radar for radar in map(Radar.load, preset_paths()) if link_of(radar) == "serial"]
     assert len(presets) == 14
     for radar in [*presets, *map(radars.demo_radar, radars.SCHEMES)]:
         assert_starts(radar)

@@ -50,7 +50,7 @@ def test_capture_and_simulate_give_identical_bytes(cli, folder, preset, monkeypa
     # Judging the samples takes longer than capturing them, and has tests of its own.
     monkeypatch.setattr("mmwave.recording.check_samples", lambda frames: [])
     monkeypatch.setattr("mmwave.recording.check_clipping", lambda frames: [])
-    assert same_as_simulated(cli, folder, preset)
+    assert same_as_simulated(cli, folder, preset, *["--experimental"] * ("serial" in preset))
 
 
 def test_sub_frames_and_experimental_routes_are_captured_too(cli, folder, real):
@@ -67,7 +67,7 @@ def test_sub_frames_and_experimental_routes_are_captured_too(cli, folder, real):
     [
         ("awr1843-tdm", "extendedMaxVelocity"),
         ("awr2944-ddma", "ddmPhaseShiftAntOrder"),
-        ("awr2944-ddma-advanced", "advChirpCfg"),
+        ("awr2944-ddma-serial", "advChirpCfg"),
     ],
 )
 def test_from_radar_toml_over_serial_and_udp_to_points(cli, folder, preset, command):

@@ -17,8 +17,8 @@ def run(
 ) -> None:
     """Find what is wrong with a set-up, and print the cure.
 
-    Checks the host's address, ports and socket buffer, the card, the serial port and the firmware.
-    With --radar it also runs the radar for a few frames, and records nothing.
+    Checks the host's address, ports and socket buffer, the card, the serial port or the SPI link,
+    and the firmware. With --radar it also runs the radar for a few frames, and records nothing.
 
     \b
     Example:

@@ -24,7 +24,7 @@ def run(
     board: BoardOption = None,
     firmware: FirmwareOption = None,
     no_radar: Annotated[
-        bool, typer.Option("--no-radar", help="No serial port: play whenever the card is armed.")
+        bool, typer.Option("--no-radar", help="No board: play whenever the card is armed.")
     ] = False,
     card: Annotated[str, typer.Option("--card", metavar="IP", help="The card's address.")] = (
         "127.0.0.1" if _ONE_LOOPBACK else "127.0.0.2"
@@ -50,6 +50,14 @@ def run(
         int | None,
         typer.Option("--overflow-after", min=0, help="It overflows after this many packets."),
     ] = None,
+    spi_fault: Annotated[
+        str | None,
+        typer.Option(
+            "--spi-fault",
+            metavar="KIND",
+            help="How a chip on SPI answers the profile: nack, error, event, noise or silence.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option("--seed", help="Picks the pattern of the faults.")] = 0,
     seconds: Annotated[
         float | None,
@@ -58,7 +66,7 @@ def run(
 ) -> None:
     """Serve an emulated board and DCA1000 on this computer, for any program to talk to.
 
-    --radar says which board and firmware. The board plays what its serial port is told.
+    --radar says which board and firmware. The board plays what it is told, over serial or SPI.
 
     \b
     Example:
@@ -67,6 +75,7 @@ def run(
     from mmwave import Radar
     from sim_backend import Scene
     from sim_backend.emulator.bench import emulate
+    from sim_backend.emulator.board import EmulatedBoard
     from sim_backend.emulator.faults import Faults, Quirks
 
     loaded = Radar.load(radar, board=board, firmware=firmware)
@@ -77,6 +86,7 @@ def run(
         repeat=repeat,
         silent_after=silent_after,
         overflow_after=overflow_after,
+        spi=spi_fault,
     )
     with (
         suppress(KeyboardInterrupt),
@@ -99,7 +109,11 @@ def run(
         if (at.card_port, at.control_port, at.data_port) != (4096, 4096, 4098):
             options += f" --card-port {at.card_port} --control-port {at.control_port}"
             options += f" --data-port {at.data_port}"
-        if bench.board:
+        if bench.board and at.ftdi:
+            served = f"spi at {at.ftdi}, with its debug monitor on {bench.board.port}"
+            options += f" --port {bench.board.port} --ftdi {at.ftdi}"
+            options += f" --firmware-file {at.firmware_files[0]}"
+        elif isinstance(bench.board, EmulatedBoard):
             bench.board.on_refusal = lambda line, why: console.say(f"Refused '{line}': {why}")
             served = f"{loaded.firmware} on {bench.board.port}"
             options += f" --port {bench.board.port}"
