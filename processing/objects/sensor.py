@@ -1,4 +1,4 @@
-"""What a radar's waveform and array mean for tracking: accuracies, and the effects of a wrong fold."""
+"""What a radar's waveform and array mean for tracking: accuracies, and what a wrong fold does."""
 
 import math
 

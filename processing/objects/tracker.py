@@ -15,7 +15,7 @@ from mmwave.waveform.radar import Radar
 from processing.kernels.tracking.ego import MOTION, find_movers
 from processing.kernels.tracking.filter import STATE
 from processing.kernels.tracking.life import BOOK, advance
-from processing.kernels.tracking.measurements import MEASUREMENT, Records
+from processing.kernels.tracking.measurements import MEASUREMENT, SENSOR, Records
 from processing.kernels.tracking.results import report
 from processing.objects.sensor import DopplerAxis, describe_sensors
 
@@ -85,7 +85,7 @@ class Tracker:
             if not (isinstance(value, Real) and least <= value <= most):
                 raise ConfigError(f"{name} is {value!r}. Give a number from {least} to {most}.")
         self.radar = radar
-        self._sensors: Records = np.zeros(0)
+        self._sensors: Records = np.zeros(0, SENSOR)
         self._motion, self._book = np.zeros(1, MOTION), np.zeros(1, BOOK)
         self._motion["is_fixed"] = self._motion["is_known"] = fixed
         self._book["least_hits"], self._book["coast_s"] = confirm_frames, coast_s
@@ -112,7 +112,9 @@ class Tracker:
         step_s = 0.0 if self._time_s is None else frame.time_s - self._time_s
         self._time_s, self._book["step_s"] = frame.time_s, step_s
         if len(self._tracks) < self._book["tracks"][0] + len(points):
-            self._tracks = np.frombuffer(bytearray(self._tracks) + bytes(len(points) * STATE.itemsize), STATE)
+            self._tracks = np.frombuffer(
+                bytearray(self._tracks) + bytes(len(points) * STATE.itemsize), STATE
+            )
 
         found = np.empty(len(points), MEASUREMENT)
         order = points["range_m"].argsort(kind="stable")
@@ -120,7 +122,9 @@ class Tracker:
         used = advance(found, sensors, self._motion, self._book, self._tracks)
         rows, labels = np.empty(used, TRACK), np.empty((2, len(points)), np.int64)
         tracks = self._tracks[:used]
-        rows = rows[: report(found, sensors, self._motion, self._book, tracks, rows, points, labels)]
+        rows = rows[
+            : report(found, sensors, self._motion, self._book, tracks, rows, points, labels)
+        ]
         self._tracks.view(np.uint8)[self._book["tracks"][0] * STATE.itemsize : tracks.nbytes] = 0
         rows["frame"], rows["time_s"] = frame.number, frame.time_s
         return Objects(frame._replace(points=points), rows, self._ego(frame), *labels)

@@ -11,6 +11,10 @@ T = TypeVar("T")
 
 _CONTROL = re.compile("[\\x00-\\x09\\x0b-\\x1f\\x7f-\\x9f\\u202a-\\u202e\\u2066-\\u2069]")
 """Characters that a terminal would obey, from a file's name or content. Line feeds are ours."""
+_MOST_KEPT_WARNINGS = 1000
+
+warned: list[str] = []
+"""The warnings that this command has printed, for a report to repeat."""
 
 
 def say(text: str = "") -> None:
@@ -23,6 +27,8 @@ def tell(text: str) -> None:
 
 
 def warn(text: str) -> None:
+    if len(warned) < _MOST_KEPT_WARNINGS:
+        warned.append(text)
     _print(f"Warning: {text}", sys.stderr)
 
 

@@ -25,6 +25,7 @@ _MODULES = (
     "hardware.emulate",
     "simulate",
     "process",
+    "track",
     "inspect",
     "view",
     "calibrate",
@@ -79,6 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Numba has so many objects that collecting, as they load and as Python ends, slows a short run.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    console.warned.clear()
     with warnings.catch_warnings(), orderly_stops():
         warnings.showwarning = _show_warning
         try:

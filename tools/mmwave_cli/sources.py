@@ -12,12 +12,15 @@ from mmwave.data.point_frames import PointFrame, PointSource
 from mmwave.recording import check_clipping
 from mmwave.recording.checks.samples import examine_frames
 from mmwave.recording.formats.point_stream import PointStream, is_point_stream
+from mmwave.recording.formats.point_stream.files import load_quietly
+from mmwave.recording.formats.point_stream.tables import PointTable, is_point_table
 from mmwave_cli import console
 from mmwave_cli.compiling import compile_chain, usable_cores
 from mmwave_cli.options import frame_numbers
 from mmwave_cli.settings import Choices
-from mmwave_cli.streams.inspection import open_stream, stream_rows
+from mmwave_cli.streams.inspection import open_stream, refuse_flags, stream_rows
 from mmwave_cli.summary import radar_rows
+from processing import Processor
 
 _THREAD_FRAME_BYTES = 2**28
 """Threads are by default so few that together they work on this much of frames."""
@@ -31,13 +34,16 @@ class Input(PointSource):
     Attributes:
         path: What the user named.
         count: The number of frames, or None if it is not known before they are read.
-        warnings: Every warning that was printed so far, for a report to repeat.
+        processor: The chain that finds the points, or None where they come ready.
+        rows, told_notes: What `introduce` printed, for a report to repeat.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.count: int | None = None
-        self.warnings: list[str] = []
+        self.processor: Processor | None = None
+        self.rows: list[tuple[str, str]] = []
+        self.told_notes: list[str] = []
 
     def introduce(self) -> None:
         """Print the radar, the notes and the warnings. Call it before reading the frames."""
@@ -45,13 +51,10 @@ class Input(PointSource):
     def conclude(self) -> None:
         """Print the warnings that only reading every frame could show."""
 
-    def _warn(self, text: str) -> None:
-        self.warnings.append(text)
-        console.warn(text)
-
     def _say(self, rows: list[tuple[str, str]], *notes: str | None) -> None:
+        self.rows, self.told_notes = rows, list(dict.fromkeys(filter(None, notes)))
         console.say_table([("Input", str(self.path)), *rows])
-        for note in dict.fromkeys(filter(None, notes)):
+        for note in self.told_notes:
             console.say(f"Note: {note}")
 
 
@@ -86,6 +89,8 @@ class Selection(FrameRange):
 class CaptureInput(Input):
     """The points that the chain finds in frames `numbers` of a capture."""
 
+    processor: Processor
+
     def __init__(
         self,
         path: Path,
@@ -119,42 +124,61 @@ class CaptureInput(Input):
         doubt = examination.doubt_of_order(radar)
         self._say(rows, *source.notes, *radar.notes, *self.processor.notes, doubt)
         for text in [finding.message for finding in findings] + check_clipping(source):
-            self._warn(text)
+            console.warn(text)
 
     def conclude(self) -> None:
         if self.frames.lost:
             fate = (
                 "They were left out." if self.skips_lost else "Their points are flagged lost_data."
             )
-            self._warn(f"{self.frames.describe_loss(self.path)} {fate}")
+            console.warn(f"{self.frames.describe_loss(self.path)} {fate}")
 
     def close(self) -> None:
         self.source.close()
 
 
 class StreamInput(Input):
-    """The points that a demo sent in frames `numbers` of a stream, within the range limits."""
+    """The ready points in frames `numbers` of a stream or a table, within the range limits."""
 
-    def __init__(self, path: Path, stream: PointStream, numbers: range, choices: Choices) -> None:
+    def __init__(
+        self, path: Path, stream: PointStream | PointTable, numbers: range, choices: Choices
+    ) -> None:
         super().__init__(path)
         self.radar, self.notes, self.count = stream.radar, stream.notes, len(numbers)
         self.stream, self.numbers, self.period_assumed = stream, numbers, stream.period_assumed
-        self._least_m, self._most_m = choices.min_range_m, choices.max_range_m
+        self._choices = choices
+
+    def __getitem__(self, index: int) -> PointFrame:
+        return within_range(self.stream[index], self._choices)
 
     def __iter__(self) -> Iterator[PointFrame]:
-        for frame in map(self.stream.__getitem__, self.numbers):
-            range_m = frame.points["range_m"]
-            outside = (range_m < self._least_m) | (range_m > self._most_m)
-            yield frame._replace(points=frame.points[~outside]) if outside.any() else frame
+        return map(self.__getitem__, self.numbers)
 
     def introduce(self) -> None:
+        stream = self.stream
+        if isinstance(stream, PointTable):
+            self._say([("Table", f"{len(stream.points):,} points in {len(stream):,} frames")])
+            return
         # The radar's own notes are about its samples, which a stream does not hold.
-        self._say(stream_rows(self.stream), *self.notes)
-        for text in self.stream.warnings:
-            self._warn(text)
+        self._say(stream_rows(stream), *self.notes)
+        for text in stream.warnings:
+            console.warn(text)
 
     def close(self) -> None:
         self.stream.close()
+
+
+def within_range(frame: PointFrame, choices: Choices) -> PointFrame:
+    """A frame without the points beyond --min-range-m and --max-range-m."""
+    range_m = frame.points["range_m"]
+    outside = (range_m < choices.min_range_m) | (range_m > choices.max_range_m)
+    return frame._replace(points=frame.points[~outside]) if outside.any() else frame
+
+
+def flags_for_samples(choices: Choices) -> dict[str, bool]:
+    """Whether each processing flag was given that ready points would pass over silently."""
+    gated = replace(choices, min_range_m=0.0, max_range_m=math.inf)
+    return {key.name: getattr(gated, key.name) != key.default for key in fields(gated)}
 
 
 def open_point_source(
@@ -169,12 +193,16 @@ def open_point_source(
     frames: int | None = None,
     threads: int | None = None,
 ) -> Input:
-    """Open a capture or a point stream by a command's flags. It prints nothing yet."""
-    if is_point_stream(path):
-        # The demo has done the processing, so a setting of ours must not be passed over silently.
-        gated = replace(choices, min_range_m=0.0, max_range_m=math.inf)
-        given = {key.name: getattr(gated, key.name) != key.default for key in fields(gated)}
-        stream = open_stream(path, radar, board, skip_bytes=skip_bytes, axes=axes, **given)
+    """Open a capture or ready points by a command's flags. It prints nothing yet."""
+    if (is_table := is_point_table(path)) or is_point_stream(path):
+        refuse_flags(
+            f"{path} holds", skip_bytes=skip_bytes, axes=axes, **flags_for_samples(choices)
+        )
+        stream: PointStream | PointTable
+        if is_table:
+            stream = PointTable(path, load_quietly(radar, board) if radar else None)
+        else:
+            stream = open_stream(path, radar, board)
         numbers = frame_numbers(len(stream), first_frame, frames, path)
         return StreamInput(path, stream, numbers, choices)
     source = open_frames(path, radar, board=board, skip_bytes=skip_bytes, axes=axes)

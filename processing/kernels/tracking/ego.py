@@ -72,7 +72,7 @@ def _share_votes(found: Records, sensors: Records) -> None:
 
 @inline
 def _misfit(m: Record, sensor: Record, vx: float, vy: float) -> tuple[float, float, float, float]:
-    """A point's velocity over the ground, its variance if it is still, and its direction."""
+    """A point's ground velocity, its variance if it is still, and its direction."""
     fold = fold_towards(m, -vx * m.sine - vy * cosine_of(m.sine))
     _, velocity, sine, sine_var = unfolded(m, sensor, fold)
     cosine = cosine_of(math.sqrt(sine * sine + m.rise))
@@ -98,7 +98,9 @@ def _support(found: Records, sensors: Records, vx: float, vy: float, stride: int
             error, variance, _, _ = _misfit(m, sensors[m.sensor], vx, vy)
             agreement = 1 - error * error / (_GATE**2 * variance)
             if agreement > 0:
-                total += _worth(m, variance) * agreement * (1 + math.sqrt(m.velocity_var / variance))
+                total += (
+                    _worth(m, variance) * agreement * (1 + math.sqrt(m.velocity_var / variance))
+                )
     return total
 
 

@@ -30,7 +30,10 @@ _HISTORY = "weight", "t", "r", "e", "tt", "te", "ee", "rr", "path", "last_veloci
 _LIFE = "score", "age", "unseen", "unsure", "hits", "seen_share", "clutter"
 STATE = np.dtype(
     [("x", "f8", 4), ("p", "f8", (4, 4)), ("gain", "f8", 4)]
-    + [(name, "f8") for name in _VIEW + _SPREADS + _SHAPE + _GATES + _LIMBS + _SUMS + _HISTORY + _LIFE]
+    + [
+        (name, "f8")
+        for name in _VIEW + _SPREADS + _SHAPE + _GATES + _LIMBS + _SUMS + _HISTORY + _LIFE
+    ]
     + [("id", "i8"), ("sensor", "i8"), ("is_alive", "i8")]
 )
 """A track: the filter's mean `x` and covariance `p`, how it looks from the radar, its size, this
@@ -175,7 +178,7 @@ def _errors(t: Record, m: Record, sensor: Record) -> tuple[float, float, float, 
 
 @device
 def likelihood(t: Record, m: Record, sensor: Record) -> tuple[float, float]:
-    """The density of a track's points at a measurement, per m, rad and m/s, and the body's share of it."""
+    """A track's density of points at a measurement, per m, rad and m/s, and its body's share."""
     range_var = t.range_gate + m.range_var
     if (m.range - t.range) ** 2 > 2 * _BODY_GATE * range_var:
         return 0.0, 0.0

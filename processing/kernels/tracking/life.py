@@ -10,7 +10,14 @@ import numpy as np
 
 from processing.kernels.jit import device, inline, kernel
 from processing.kernels.tracking.filter import LEAST_MASS, likelihood, look, predict, start, update
-from processing.kernels.tracking.history import FOLLOWS, REFUSED, TONE, remember, settle_fold, verdict
+from processing.kernels.tracking.history import (
+    FOLLOWS,
+    REFUSED,
+    TONE,
+    remember,
+    settle_fold,
+    verdict,
+)
 from processing.kernels.tracking.measurements import (
     IGNORED,
     MOVING,
@@ -240,7 +247,9 @@ def _judge(t: Record, sensor: Record, motion: Record, book: Record) -> None:
         t.is_alive = found > REFUSED
         if found == TONE:
             _note_tone(t, book)
-        is_moving = abs(t.ground) > max(_LEAST_GROUND_CELLS * sensor.velocity_cell, _LEAST_GROUND_M_S)
+        is_moving = abs(t.ground) > max(
+            _LEAST_GROUND_CELLS * sensor.velocity_cell, _LEAST_GROUND_M_S
+        )
         is_proven = t.score >= _CONFIRM and t.hits >= book.least_hits and height > _OVERHEAD_M
         if not t.id and found == FOLLOWS and is_moving and is_proven:
             t.id = -1

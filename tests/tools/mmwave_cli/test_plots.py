@@ -10,6 +10,7 @@ from mmwave_cli.plots.panels import HeatMap
 from mmwave_cli.plots.style import new_figure
 from picture_helpers import CAR, simulate, tiny_radar, two_subframes
 from processing import Processor
+from processing.objects import TRACK
 
 
 @pytest.fixture
@@ -59,9 +60,24 @@ def test_a_subframe_shows_its_own_points(ax):
 def test_the_cloud_is_seen_from_above(ax):
     processor = Processor(tiny_radar())
     plots.plot_cloud(ax, processor, processor.points(simulate(processor.radar, CAR)[0]))
-    (dots,) = ax.collections
+    _, dots, _ = ax.collections
+    assert 19.7 < ax.get_ylim()[1] < 25 < processor.radar.max_range_m
     assert dots.get_offsets().tolist() == [pytest.approx([3.47, 19.7], abs=0.3)]
     assert dots.get_array().tolist() == pytest.approx([-12], abs=0.2)
+
+
+@pytest.mark.parametrize("sideways", [False, True])
+def test_a_track_is_a_trail_that_ends_in_a_box_along_its_heading(ax, sideways):
+    tracks = np.zeros(3, TRACK)
+    for key, value in {"track": 7, "length_m": 4, "width_m": 2, "heading_deg": 90}.items():
+        tracks[key] = value
+    tracks["time_s"], tracks["x_m"], tracks["y_m"] = (2, 0, 1), (3, 1, 2), 10
+    plots.plot_tracks(ax, tracks, sideways=sideways)
+    trail, box = (line[:, ::-1] if sideways else line for line in ax.collections[-1].get_segments())
+    assert trail.tolist() == [[1, 10], [2, 10], [3, 10]]
+    assert [*box.min(axis=0), *box.max(axis=0)] == pytest.approx([1, 9, 5, 11])
+    assert [text.get_text() for text in ax.texts if text.get_visible()] == ["7: 0.0 m/s"]
+    assert ax.yaxis_inverted() == sideways
 
 
 def test_the_spectrogram_leaves_a_missing_frame_blank(ax):

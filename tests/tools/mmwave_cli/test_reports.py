@@ -4,13 +4,13 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from mmwave import MmwaveError, open_frames
+from mmwave import MmwaveError
 from mmwave.recording import RecordingWriter
-from mmwave_cli.reports import PointSummary, write_capture_report, write_design_report
+from mmwave_cli.reports import write_design_report
 from mmwave_cli.reports.page import Page
-from mmwave_cli.reports.point_summary import SAMPLE_POINTS
+from mmwave_cli.reports.point_summary import SAMPLE_POINTS, PointSummary
 from picture_helpers import CAR, simulate, tiny_radar, two_subframes
-from processing import POINT, Flag, Processor
+from processing import POINT, Flag
 
 ODD_TEXT = 'a <b>run</b> & "<script>x</script>" $\\frac$ 雷达'
 
@@ -54,31 +54,45 @@ def test_a_design_without_a_board_claims_no_check(tmp_path, undrawn):
     assert "Phase codes and bands of sub-frame 1" in text
 
 
-def test_a_capture_shows_its_loss_and_points(tmp_path, undrawn):
+def test_a_capture_shows_its_loss_and_points(cli, tmp_path, undrawn):
     radar = two_subframes()
-    with RecordingWriter(tmp_path / "run", radar) as writer:
+    folder, path = tmp_path / "a <b>run & 雷达", tmp_path / "capture.html"
+    with RecordingWriter(folder, radar) as writer:
         for frame in simulate(radar, CAR, frames=3):
             writer.append(frame.words.data)
         writer.note_loss(radar.frame_bytes, radar.frame_bytes + 1456)
-    processor, summary, path = Processor(radar), PointSummary(), tmp_path / "capture.html"
-    with open_frames(tmp_path / "run") as frames:
-        for frame in frames:
-            summary.add(processor.points(frame))
-        title = ODD_TEXT + "\udcff"
-        write_capture_report(path, frames, processor, summary, title=title, warnings=["<i>hm"])
+    assert cli("process", folder, "--report", path).status == 0
     page = Parsed(path)
     assert "1 of 3 frames miss data, in 2 chirps" in page.text
-    assert ODD_TEXT in page.text and "<i>hm" in page.text and "script" not in page.tags
+    assert folder.name in page.text and "No loss is known" not in page.text
     assert page.texts[page.texts.index("Flagged lost_data") + 1] == "1"
     assert page.text.count("range-Doppler and range-angle maps") == 2
 
 
-@pytest.mark.parametrize(("count", "said"), [(0, "There are no frames"), (1, "this one's 0")])
-def test_a_capture_of_nothing(tmp_path, undrawn, count, said):
-    frames = simulate(tiny_radar(), frames=count)
-    path = tmp_path / "capture.html"
-    write_capture_report(path, frames, Processor(frames.radar), PointSummary(), title="Empty")
-    assert said in Parsed(path).text
+def test_a_capture_of_nothing(cli, tmp_path, undrawn):
+    with RecordingWriter(tmp_path / "run", tiny_radar()) as writer:
+        writer.append(simulate(writer.radar)[0].words.data)
+    assert cli("process", tmp_path / "run", "--report", tmp_path / "a.html").status == 0
+    text = Parsed(tmp_path / "a.html").text
+    assert "this one's 0" in text and "Found 0 tracks" in text and "No loss is known" in text
+
+
+@pytest.mark.filterwarnings("default::mmwave.MmwaveWarning")
+@pytest.mark.parametrize("command", ["process", "track"])
+@pytest.mark.parametrize("cut_bytes", [8, 1456])
+def test_a_shifted_capture_gets_every_warning_of_the_terminal(
+    cli, tmp_path, undrawn, command, cut_bytes
+):
+    radar, path = tiny_radar(), tmp_path / "capture.html"
+    with RecordingWriter(tmp_path / "run", radar) as writer:
+        for frame in simulate(radar, CAR | {"snr_db": 20}, frames=4):
+            writer.append(frame.words.data)
+    (tmp_path / "a.bin").write_bytes((tmp_path / "run" / "adc_data.bin").read_bytes()[cut_bytes:])
+    result = cli(command, tmp_path / "a.bin", "-r", tmp_path / "run/radar.toml", "--report", path)
+    told = [text.strip() for text in result.err.split("Warning: ")[1:]]
+    page = Parsed(path)
+    assert told and [text for text in told if text not in page.text] == []
+    assert "No loss is known" not in page.text
 
 
 def test_the_summary_counts_all_and_keeps_a_fair_sample():
@@ -105,4 +119,4 @@ def test_process_reports_on_the_frames_that_it_was_asked_for(cli, tmp_path):
     page = Parsed(path)
     assert "Frame 1" in page.texts
     assert page.texts[page.texts.index("Frames") + 1] == "2"
-    assert [link[:27] for link in page.links] == 3 * ["data:image/png;base64,iVBOR"]
+    assert [link[:27] for link in page.links] == 4 * ["data:image/png;base64,iVBOR"]

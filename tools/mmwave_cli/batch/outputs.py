@@ -26,6 +26,11 @@ def plan_outputs(
     return [output / f"{name}.{extension}" for name in _distinct_names(inputs)]
 
 
+def check_report_name(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ConfigError(f"--report writes a web page, so {path} must end in .html.")
+
+
 class _RehearsalOverError(Exception):
     pass
 

@@ -11,9 +11,9 @@ from mmwave.data.points import Flag
 from mmwave.export.output import atomic_output
 from mmwave.export.points import PointWriter, open_points
 from mmwave.export.ros import POINTS_TOPIC
-from mmwave_cli import console
+from mmwave_cli import console, reports
 from mmwave_cli.batch.job import Job
-from mmwave_cli.batch.outputs import rehearse
+from mmwave_cli.batch.outputs import check_report_name, rehearse
 from mmwave_cli.batch.parts import Parts
 from mmwave_cli.batch.tally import Tally
 from mmwave_cli.compiling import compile_chain
@@ -47,8 +47,7 @@ def process_all(inputs: Sequence[Path], outputs: Sequence[Path | None], request:
     if request.report:
         if len(inputs) > 1:
             raise ConfigError("--report describes one capture. Give one input with it.")
-        if request.report.suffix.lower() not in (".html", ".htm"):
-            raise ConfigError(f"--report writes a web page, so {request.report} must end in .html.")
+        check_report_name(request.report)
         rehearse(atomic_output(request.report, overwrite=request.overwrite))
     if request.on_cluster and None in outputs:
         raise ConfigError("A Dask run keeps its progress beside its output. Name one with -o.")
@@ -100,15 +99,11 @@ class _Run:
         request, source, tally = self.request, self.source, Tally()
         with ExitStack() as stack:
             writer = stack.enter_context(self._open(self.output)) if self.output else None
-            takers = [tally.add]
-            if request.report:
-                from mmwave_cli import reports
-
-                summary = reports.PointSummary()
-                takers.append(summary.add)
+            reporter = reports.Reporter(source) if request.report else None
             for frame in self._frames():
-                for take in takers:
-                    take(frame.points)
+                tally.add(frame.points)
+                if reporter:
+                    reporter.add(frame)
                 if writer:
                     writer.write(frame)
         if self.parts:
@@ -118,16 +113,8 @@ class _Run:
         if self.output:
             console.say(f"Wrote {self.output}")
             self._note_missing_clock(self.output)
-        if request.report and isinstance(source, CaptureInput):
-            reports.write_capture_report(
-                request.report,
-                source.frames,
-                source.processor,
-                summary,
-                title=str(source.path),
-                warnings=source.warnings,
-                overwrite=request.overwrite,
-            )
+        if reporter and request.report:
+            reporter.write(request.report, request.overwrite)
             console.say(f"Wrote {request.report}")
 
     def _open(self, output: Path) -> AbstractContextManager[PointWriter]:

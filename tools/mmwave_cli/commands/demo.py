@@ -1,7 +1,5 @@
 """`mmwave demo`"""
 
-import subprocess
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,10 +8,8 @@ import typer
 from mmwave_cli import console
 from mmwave_cli.naming import unused_path
 from mmwave_cli.options import OverwriteOption
-from mmwave_cli.settings import announce_compiling
 
 _FOLDER = Path("mmwave-demo")
-_WARM_UP = "mmwave_cli.demo.warm_up"
 
 
 def run(
@@ -25,10 +21,11 @@ def run(
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Configure, capture and process a road scene, with no hardware.
+    """Configure, capture, process and track a road, with no hardware.
 
-    It runs TDM, DDMA and TB-DDMA through the emulated board and card, prints truth beside estimate,
-    and leaves pictures, reports, configs, points and recordings in a folder.
+    It runs TDM, DDMA and TB-DDMA through the emulated board and card, and then drives down a road.
+    It prints truth beside estimate, and leaves pictures, reports, configs, points, tracks and
+    recordings in a folder.
 
     \b
     Example:
@@ -45,20 +42,9 @@ def run(
         "No board is involved: the real driver talks to an emulated board and DCA1000, which look\n"
         "at a simulated road."
     )
-    command = [sys.executable, "-P", "-m", _WARM_UP]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as compiler:
-        try:
-            from mmwave_cli.demo.job import Demo
-            from mmwave_cli.demo.warm_up import compile_detector
+    from mmwave_cli.demo.job import Demo
 
-            demo = Demo(folder, overwrite)
-            demo.record()
-            announce_compiling()
-            compile_detector()
-            complaints = compiler.communicate()[1].strip().splitlines()
-        finally:
-            compiler.kill()
-    if compiler.returncode:
-        reason = complaints[-1] if complaints else f"exit status {compiler.returncode}"
-        console.warn(f"Compiling on a second core failed ({reason}), so this run takes longer.")
-    demo.process()
+    demo = Demo(folder, overwrite)
+    demo.record()
+    demo.compare()
+    demo.drive()

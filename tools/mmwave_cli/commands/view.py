@@ -1,26 +1,16 @@
 """`mmwave view`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from mmwave_cli import console, live
-from mmwave_cli.options import (
-    BoardOption,
-    FirmwareOption,
-    OptionalRadarOption,
-    OverwriteOption,
-    SkipBytesOption,
-    with_flag_groups,
-)
+from mmwave_cli import live
+from mmwave_cli.options import OverwriteOption, with_flag_groups
 from mmwave_cli.settings import Choices
+from mmwave_cli.tracking.feed import Feed, SourceArgument
+from mmwave_cli.tracking.following import Following
 
-if TYPE_CHECKING:
-    from mmwave import StoredFrames
-    from processing import Processor
-
-_SIMULATED_FRAMES = 100
 _FRAMES = typer.Option(
     "--frames",
     min=1,
@@ -30,18 +20,7 @@ _FRAMES = typer.Option(
 
 @with_flag_groups
 def run(
-    source: Annotated[
-        Path | None,
-        typer.Argument(metavar="INPUT", help="A recording's folder, or a capture file."),
-    ] = None,
-    radar: OptionalRadarOption = None,
-    board: BoardOption = None,
-    scene: Annotated[
-        Path | None, typer.Option("--scene", help="Show the simulator's view of this scene.toml.")
-    ] = None,
-    is_live: Annotated[
-        bool, typer.Option("--live", help="Configure the board, and show it live.")
-    ] = False,
+    source: SourceArgument = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write a .png or .gif; open no window.")
     ] = None,
@@ -57,104 +36,37 @@ def run(
     subframe: Annotated[
         int, typer.Option("--subframe", min=0, help="The sub-frame whose maps are shown.")
     ] = 0,
-    skip_bytes: SkipBytesOption = 0,
-    record: Annotated[
-        Path | None, typer.Option("--record", help="Live: also record every frame to this folder.")
-    ] = None,
-    sim: live.SimOption = None,
-    firmware: FirmwareOption = None,
-    experimental: live.ExperimentalOption = False,
     *,
+    feed: Feed,
+    following: Following,
     link: live.Link,
     choices: Choices,
 ) -> None:
-    """Show maps and points of a recording, a live radar or the simulator.
+    """Show maps, points and tracks of a recording, a live radar or the simulator.
 
     \b
     Examples:
       mmwave view run-01
       mmwave view run-01 --micro-doppler -o walk.png
-      mmwave view --radar awr1843-ddma --scene scene.toml -o scene.gif
+      mmwave view --radar awr1843-ddma --scene road -o road.gif
       mmwave view --radar radar.toml --live --record run-02
+      mmwave view --radar profile.cfg --live --points
     """
-    from mmwave import ConfigError, Radar
     from mmwave_cli.viewer import showing
 
-    is_live = is_live or sim is not None
-    if [source is not None, scene is not None, is_live].count(True) != 1:
-        raise ConfigError(
-            "Name one thing to show: a recording or capture file, --scene for the simulator, "
-            "--live for a radar, or --sim for the emulated one."
-        )
-    if source is None and radar is None:
-        raise ConfigError("Without a recording, the radar is unknown. Name it with --radar.")
-    if source is None:
-        _refuse("a file", skip_bytes=skip_bytes)
-    else:
-        _refuse("--live, --sim or --scene", firmware=firmware)
-    if is_live:
-        _refuse("a file or --scene", first_frame=first_frame, micro_doppler=micro_doppler)
-    else:
-        _refuse("--live", record=record, experimental=experimental, **vars(link))
-
+    feed.check(source, link, first_frame=first_frame, micro_doppler=micro_doppler)
     with showing.open_destination(output, overwrite, micro_doppler) as to:
-        if is_live:
-            loaded = Radar.load(str(radar), board=board, firmware=firmware)
-            connection = link.connection()
-            keywords = {"output": record, "overwrite": overwrite, "experimental": experimental}
-            stats = showing.show_live(
-                to,
-                lambda count: live.open_live(loaded, connection, sim, frames=count, **keywords),
-                _introduced(choices.processor(loaded)),
-                subframe,
-                frames,
-            ).stats
-            fate = f"recorded to {record}" if record and stats.frames else "not recorded"
-            console.say(f"{stats.frames} frames came, {stats.damaged_frames} with loss; {fate}.")
-            return
-        if source is not None:
-            stored = _open_checked(source, radar, board, skip_bytes)
+        if feed.is_live:
+            opened = feed.open_live(link, choices, frames, overwrite)
         else:
-            from sim_backend import Scene, Simulator
-
-            loaded = Radar.load(str(radar), board=board, firmware=firmware)
-            total = (first_frame or 0) + (frames or _SIMULATED_FRAMES)
-            stored = Simulator(loaded, Scene.load(str(scene))).frames(total)
-        with stored:
-            processor = _introduced(choices.processor(stored.radar), stored.notes)
-            if micro_doppler:
-                span = showing.choose_span(len(stored), first_frame, frames)
-                showing.show_spectrogram(to, stored, processor, subframe, span)
+            opened = feed.open_stored(source, choices, first_frame or 0, frames)
+        with opened:
+            opened.introduce()
+            if feed.is_live:
+                showing.show_live(to, opened, following, subframe)
+            elif micro_doppler:
+                showing.show_spectrogram(to, opened, subframe)
             else:
-                showing.show_stored(to, stored, processor, subframe, first_frame, frames)
-
-
-def _refuse(needed: str, **flags: object) -> None:
-    """A flag that would do nothing is a mistake worth hearing of."""
-    from mmwave import ConfigError
-
-    for name, value in flags.items():
-        if value:
-            flag = "--" + name.replace("_", "-")
-            raise ConfigError(f"{flag} goes only with {needed}. Leave it out.")
-
-
-def _open_checked(
-    source: Path, radar: str | None, board: str | None, skip_bytes: int
-) -> "StoredFrames":
-    from mmwave import open_frames
-    from mmwave.recording import check_clipping, check_samples
-
-    stored = open_frames(source, radar, board=board, skip_bytes=skip_bytes)
-    for doubt in check_samples(stored) + check_clipping(stored):
-        console.warn(doubt)
-    return stored
-
-
-def _introduced(processor: "Processor", notes: tuple[str, ...] = ()) -> "Processor":
-    from mmwave_cli.summary import radar_rows
-
-    console.say_table(radar_rows(processor.radar))
-    for note in dict.fromkeys([*notes, *processor.radar.notes, *processor.notes]):
-        console.say(f"Note: {note}")
-    return processor
+                showing.show_stored(to, opened, following, subframe, first_frame, frames)
+        if feed.is_live:
+            opened.conclude()

@@ -1,1 +1,1 @@
-"""What `mmwave demo` is made of: one road, three schemes, and truth beside estimate."""
+"""What `mmwave demo` is made of: three schemes, a drive, and truth beside estimate."""

@@ -36,6 +36,10 @@ def draw_comparison(path: Path, scene: Scene, results: list[tuple[Processor, Fra
         lower.plot(*found, "o", color=style.MARK, fillstyle="none", ms=10, label="Estimate")
         lower.set(xlim=(-edge, edge), ylim=(0, radar.max_range_m))
         lower.set(xlabel=style.VELOCITY, ylabel=style.RANGE)
+    maps = [image for upper in columns[:, 0] for image in upper.images]
+    top_db = max(image.get_clim()[1] for image in maps)
+    for image in maps:
+        image.set_clim(vmax=top_db)
     for target in scene.targets:
         is_left = target.velocity_m_s > 5
         columns[1, 1].annotate(

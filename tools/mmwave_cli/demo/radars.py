@@ -15,7 +15,7 @@ _SHARED = {
         "samples": 512,
         "sample_rate_ksps": 20000,
     },
-    "frame": {"chirps": 192, "period_ms": 50},
+    "frame": {"chirps": 96, "period_ms": 50},
 }
 # The AWR2944's demos are the only firmware that is told all three over a serial port.
 SCHEMES: dict[str, tuple[str, dict[str, Any]]] = {

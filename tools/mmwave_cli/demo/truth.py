@@ -16,6 +16,7 @@ EXTRA = "extra"
 
 def judge(radar: Radar, target: Target, points: Points, time_s: float) -> tuple[str, int | None]:
     """A verdict, and which of a frame's points is the target's: the strongest at its range."""
+    assert target.range_m is not None
     range_m = target.range_m + target.velocity_m_s * time_s
     near = np.flatnonzero(np.abs(points["range_m"] - range_m) <= radar.range_resolution_m)
     if not len(near):

@@ -6,6 +6,7 @@ from mmwave_cli.plots.frames import (
     plot_micro_doppler,
     plot_range_angle,
     plot_range_doppler,
+    plot_tracks,
 )
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "plot_range_angle",
     "plot_range_doppler",
     "plot_spurs",
+    "plot_tracks",
 ]

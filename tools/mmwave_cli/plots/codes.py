@@ -26,7 +26,12 @@ def code_lines(radar: Radar) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 
 def plot_phase_codes(ax: Axes, radar: Radar) -> None:
-    """The phase of each TX on each chirp of a period, as it is seen in the data."""
+    """The phase of each TX on each chirp of a period, as it is seen in the data.
+
+    Args:
+        ax: The axes to draw on.
+        radar: A radar, or one of its `subframes`.
+    """
     code = radar.code
     degrees = np.ma.masked_where(np.array(code.gains) == 0, 360 * np.array(code.turns))
     colours = colormaps["twilight"].with_extremes(bad="white")
@@ -45,7 +50,12 @@ def plot_phase_codes(ax: Axes, radar: Radar) -> None:
 
 
 def plot_bands(ax: Axes, radar: Radar) -> None:
-    """Where in Doppler each TX puts the echo of a static target. A velocity shifts them all."""
+    """Where in Doppler each TX puts the echo of a static target. A velocity shifts them all.
+
+    Args:
+        ax: The axes to draw on.
+        radar: A radar, or one of its `subframes`.
+    """
     velocity_m_s, shares = code_lines(radar)
     edge = radar.extended_max_velocity_m_s
     width = 2 * edge / radar.code.period
@@ -68,7 +78,12 @@ def plot_bands(ax: Axes, radar: Radar) -> None:
 
 
 def plot_spurs(ax: Axes, radar: Radar) -> None:
-    """The false Doppler lines that rounding the phases gives a static target, for each TX."""
+    """The false Doppler lines that rounding the phases gives a static target, for each TX.
+
+    Args:
+        ax: The axes to draw on.
+        radar: A radar, or one of its `subframes`.
+    """
     levels_db = rounding_spurs_db(radar)
     ax.set_title("Spurs from rounding the phases")
     if levels_db.max() < _SPUR_FLOOR_DB:
@@ -89,7 +104,12 @@ def plot_spurs(ax: Axes, radar: Radar) -> None:
 
 
 def plot_beampattern(ax: Axes, radar: Radar) -> None:
-    """The transmit gain at zero elevation over DDMA at equal total power."""
+    """The transmit gain at zero elevation over DDMA at equal total power.
+
+    Args:
+        ax: The axes to draw on.
+        radar: A radar, or one of its `subframes`.
+    """
     ax.set_title("Transmit beampattern")
     if radar.array is None:
         say_instead(ax, "Unknown: name the antenna board.")

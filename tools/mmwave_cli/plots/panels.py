@@ -8,10 +8,9 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Arc
 from numpy.typing import NDArray
 
-from mmwave.data.points import Flag, Points
+from mmwave.data.points import Points
 from mmwave_cli.plots import style
 from mmwave_cli.plots.codes import code_lines
 from mmwave_cli.plots.peak_image import PeakImage
@@ -28,12 +27,16 @@ _MAX_SPELT_BANDS = 8
 
 
 class Panel:
-    """`artists` change with each frame. `top_db` only grows; when it does, the scale is redrawn."""
+    """`artists` change with each frame. When `scale` changes, all must be drawn again."""
 
     def __init__(self, ax: Axes) -> None:
         self.ax = ax
         self.artists: list[Artist] = []
         self.top_db = _LEAST_TOP_DB
+
+    @property
+    def scale(self) -> tuple[float, ...]:
+        return (self.top_db,)
 
     def _fit(self, levels_db: NDArray[Any]) -> bool:
         """Raise `top_db` to hold these levels, and say whether that was needed."""
@@ -128,8 +131,8 @@ class RangeDopplerPanel(HeatMap):
         self._marks.set_data(self._wrapped(velocity_m_s), ranges_m)
         copies = self._wrapped(velocity_m_s[:, None] + self._offsets_m_s)
         self._copies.set_data(copies.ravel(), np.repeat(ranges_m, copies.shape[1]))
-        self._marks.set_markersize(_mark_size(points))
-        self._copies.set_markersize(0.6 * _mark_size(points))
+        self._marks.set_markersize(mark_size(points))
+        self._copies.set_markersize(0.6 * mark_size(points))
 
     def _wrapped(self, velocity_m_s: NDArray[Any]) -> NDArray[Any]:
         return (velocity_m_s - self._left) % self._span + self._left
@@ -169,7 +172,7 @@ class RangeAnglePanel(HeatMap):
     def show(self, maps: "RangeDoppler", points: Points) -> None:
         self.fill(self._imager.range_azimuth(maps))
         self._marks.set_data(points["azimuth_deg"], points["range_m"])
-        self._marks.set_markersize(_mark_size(points))
+        self._marks.set_markersize(mark_size(points))
 
 
 class HistoryPanel(HeatMap):
@@ -184,57 +187,6 @@ class HistoryPanel(HeatMap):
             ax.set(title="Range over time (one chirp per TX)", ylabel=style.RANGE)
             ax.set_ylim(range_limits(imager))
         ax.set_xlabel(style.TIME)
-
-
-class CloudPanel(Panel):
-    """Points from above, coloured by velocity. Without azimuth, it shows what is measured."""
-
-    def __init__(self, ax: Axes, imagers: list[Imager]) -> None:
-        super().__init__(ax)
-        reach_m = max(range_limits(imager)[1] for imager in imagers)
-        fastest = max(float(np.abs(imager.velocity_m_s).max(initial=0)) for imager in imagers)
-        if any(imager.azimuth_deg.size for imager in imagers):
-            self._keys = "x_m", "y_m"
-            self._draw_ground(reach_m)
-        elif fastest:
-            self._keys = "velocity_m_s", "range_m"
-            ax.set(title="Points (no azimuth)", xlabel=style.VELOCITY, ylabel=style.RANGE)
-            ax.set(xlim=(-fastest, fastest), ylim=(0, reach_m))
-        else:
-            self._keys = "range_m", "snr_db"
-            ax.set(title="Points (no azimuth or velocity)", xlabel=style.RANGE, ylabel="SNR (dB)")
-            ax.set(xlim=(0, reach_m), ylim=(0, self.top_db + 5))
-        self._dots = ax.scatter([], [], edgecolors="0.2", zorder=3)
-        self._has_velocity = fastest > 0
-        if self._has_velocity:
-            self._dots.set(array=[], cmap="coolwarm", clim=(-fastest, fastest))
-            ax.figure.colorbar(self._dots, ax=ax, label=style.VELOCITY, pad=0.02)
-        (self._doubts,) = ax.plot([], [], "x", color="black", mew=0.7, zorder=4)
-        self.artists += [self._dots, self._doubts]
-
-    def show(self, points: Points) -> None:
-        x, y = (points[key] for key in self._keys)
-        self._dots.set_offsets(np.column_stack([x, y]))
-        size = 0.65 * _mark_size(points)
-        # Outlines would bury the colours of a whole recording's points.
-        self._dots.set(sizes=[size**2], linewidth=0.1 if len(points) > 300 else 0.4)
-        if self._has_velocity:
-            self._dots.set_array(np.nan_to_num(points["velocity_m_s"]))
-        doubted = points["flags"] & int(Flag.FOLD_DOUBT) > 0
-        self._doubts.set_data(x[doubted], y[doubted])
-        self._doubts.set_markersize(size)
-        if self._keys[1] == "snr_db" and self._fit(y):
-            self.ax.set_ylim(top=self.top_db + 5)
-
-    def _draw_ground(self, reach_m: float) -> None:
-        ax = self.ax
-        ax.set(title="Points from above", xlabel="x, to the right (m)", ylabel="y, ahead (m)")
-        ax.set(xlim=(-reach_m, reach_m), ylim=(0, reach_m), aspect="equal")
-        for ring_m in ax.get_yticks()[1:]:
-            if ring_m <= reach_m:
-                ax.add_patch(Arc((0, 0), 2 * ring_m, 2 * ring_m, color="0.85", lw=0.8))
-        for angle in np.radians(range(-60, 61, 30)):
-            ax.plot([0, reach_m * np.sin(angle)], [0, reach_m * np.cos(angle)], "0.85", lw=0.8)
 
 
 def range_doppler_panel(ax: Axes, imager: Imager) -> RangeDopplerPanel | ProfilePanel:
@@ -268,7 +220,7 @@ def _circles(ax: Axes) -> Line2D:
     return ax.plot([], [], "o", color=style.MARK, fillstyle="none")[0]
 
 
-def _mark_size(points: Points) -> float:
+def mark_size(points: Points) -> float:
     """Marks shrink as they grow many, so that they do not hide the map."""
     return float(np.interp(len(points), (8, 30, 100), (10, 6, 4)))
 

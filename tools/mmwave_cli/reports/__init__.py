@@ -3,15 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mmwave_cli.reports.point_summary import PointSummary
-
 if TYPE_CHECKING:
-    from mmwave_cli.reports.capture import write_capture_report
     from mmwave_cli.reports.design import write_design_report
+    from mmwave_cli.reports.reporter import Reporter
 
-__all__ = ["PointSummary", "write_capture_report", "write_design_report"]
+__all__ = ["Reporter", "write_design_report"]
 
-_LATE = {"write_capture_report": "capture", "write_design_report": "design"}
+_LATE = {"Reporter": "reporter", "write_design_report": "design"}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from os import PathLike
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from mmwave import Frame, StoredFrames
 from mmwave.data.points import Points, flag_names
-from mmwave.export.output import atomic_output
-from mmwave.recording import check_clipping, check_samples
 from mmwave_cli import plots
 from mmwave_cli.plots import style
 from mmwave_cli.reports.page import Page
 from mmwave_cli.reports.point_summary import PointSummary
-from mmwave_cli.summary import radar_rows
 from processing import Processor
 
 _MAX_READ_FRAMES = 200
@@ -30,36 +26,24 @@ _COLUMNS = {
 }
 
 
-def write_capture_report(
-    path: str | PathLike[str],
+def add_capture(
+    page: Page,
     frames: StoredFrames,
     processor: Processor,
     summary: PointSummary,
-    *,
-    title: str,
-    warnings: Iterable[str] = (),
-    overwrite: bool = False,
+    warnings: Iterable[str],
 ) -> None:
-    """Write the page. `summary` holds the points that `processor` found in `frames`."""
-    with atomic_output(path, overwrite=overwrite) as draft:
-        page = Page(title)
-        page.table(radar_rows(frames.radar))
-        page.remarks("note", [*frames.notes, *frames.radar.notes, *processor.notes])
-        page.listing("radar.toml", frames.radar.to_toml())
-        page.listing("Processing settings", _describe_settings(processor))
-        page.heading("Health")
-        if len(frames):
-            spread = range(0, len(frames), math.ceil(len(frames) / _MAX_READ_FRAMES))
-            doubts = [*warnings, *check_samples(frames), *check_clipping(frames)]
-            _add_health(page, frames, spread, doubts)
-            busiest = summary.busiest_frame
-            # Frames that were cut out of a longer capture keep their numbers.
-            shown = next((frame for frame in frames if frame.index == busiest), frames[0])
-            _add_maps(page, processor, shown)
-            _add_points(page, processor, summary, frames, spread)
-        else:
-            page.remarks("warning", [*warnings, "There are no frames."])
-        page.save(draft)
+    """`summary` holds the points that `processor` found in `frames`."""
+    page.listing("Processing settings", _describe_settings(processor))
+    page.heading("Health")
+    spread = range(0, len(frames), math.ceil(len(frames) / _MAX_READ_FRAMES))
+    _add_health(page, frames, spread, list(warnings))
+    # Frames that were cut out of a longer capture keep their numbers.
+    shown = next((frame for frame in frames if frame.index == summary.busiest_frame), frames[0])
+    _add_maps(page, processor, shown)
+    if spread.step > 1:
+        page.text(f"The spectrogram and the ADC levels show one frame in {spread.step}.")
+    add_points(page, summary, processor, (frames[n] for n in spread))
 
 
 def _describe_settings(processor: Processor) -> str:
@@ -150,26 +134,31 @@ def _add_maps(page: Page, processor: Processor, frame: Frame) -> None:
         page.table(rows, [*_COLUMNS.values(), "Flags"])
 
 
-def _add_points(
-    page: Page, processor: Processor, summary: PointSummary, frames: StoredFrames, spread: range
+def add_points(
+    page: Page,
+    summary: PointSummary,
+    processor: Processor | None,
+    frames: Iterable[Frame] | None = None,
 ) -> None:
+    """Counts and pictures of all points, with the spectrogram of `frames` if there are samples."""
     page.heading("Points")
     rows = [("Points", f"{summary.count:,}")]
-    rows += [("Mean for a frame", f"{summary.count / len(frames):.1f}")]
+    rows += [("Mean for a frame", f"{summary.count / max(summary.frames, 1):.1f}")]
     rows += [(f"Flagged {flag_names(flag)}", f"{n:,}") for flag, n in summary.flagged.items()]
     page.table(rows)
     sample = summary.sample
     if len(sample) < summary.count:
         page.text(f"The pictures show {len(sample):,} of the points, chosen at random.")
-    if spread.step > 1:
-        page.text(f"The spectrogram and the ADC levels show one frame in {spread.step}.")
     figure = style.new_figure(11, 6.4)
     (cloud, ranges), (spectrogram, strengths) = figure.subplots(2, 2)
     plots.plot_cloud(cloud, processor, sample)
-    plots.plot_micro_doppler(spectrogram, processor, (frames[n] for n in spread))
+    if processor and frames:
+        plots.plot_micro_doppler(spectrogram, processor, frames)
+    else:
+        _plot_pairs(spectrogram, sample, "time_s", "velocity_m_s", "Velocity over time")
     _plot_pairs(ranges, sample, "time_s", "range_m", "Range over time")
     _plot_pairs(strengths, sample, "range_m", "snr_db", "Strength by range")
-    page.picture(figure, "All points from above, over time and by strength, and the spectrogram")
+    page.picture(figure, "All points from above, over time and by strength")
 
 
 def _plot_pairs(ax: Axes, points: Points, x: str, y: str, title: str) -> None:

@@ -11,7 +11,7 @@ class PointSummary:
     """Counts of all the points that were added, and a fair `sample` of them."""
 
     def __init__(self) -> None:
-        self.count = 0
+        self.count = self.frames = 0
         self.flagged = dict.fromkeys(Flag, 0)
         self.busiest_frame: int | None = None
         """The first of the frames with the most points."""
@@ -22,7 +22,8 @@ class PointSummary:
         self._random = np.random.default_rng(0)
 
     def add(self, points: Points) -> None:
-        """Take in the points of one or more whole frames."""
+        """Take in the points of one frame."""
+        self.frames += 1
         if not len(points):
             return
         self.count += len(points)
@@ -30,10 +31,7 @@ class PointSummary:
             for flag in Flag:
                 self.flagged[flag] += int(np.count_nonzero(points["flags"] & int(flag)))
         if len(points) > self.most_in_a_frame:
-            frames, counts = np.unique(points["frame"], return_counts=True)
-            if counts.max() > self.most_in_a_frame:
-                self.busiest_frame = int(frames[counts.argmax()])
-                self.most_in_a_frame = int(counts.max())
+            self.busiest_frame, self.most_in_a_frame = int(points["frame"][0]), len(points)
         self._kept += self._thinned(points, self._share)
         while len(self._kept) > SAMPLE_POINTS * POINT.itemsize:
             self._kept = bytearray(self._thinned(self.sample, 0.5))

@@ -16,12 +16,15 @@ _RADAR_ROWS = ("Code", "Range", "Velocity")
 
 def open_stream(path: Path, radar: str | None, board: str | None, **others: object) -> PointStream:
     """Open a stream and leave its warnings to the caller. `others` are flags that must be unset."""
-    if given := [f"--{name.replace('_', '-')}" for name, value in others.items() if value]:
-        raise ConfigError(
-            f"{path} holds the points that a demo found, not samples. Leave out {', '.join(given)}."
-        )
+    refuse_flags(f"{path} holds", **others)
     with warnings.catch_warnings(action="ignore", category=MmwaveWarning):
         return open_point_stream(path, radar, board)
+
+
+def refuse_flags(subject: str, **flags: object) -> None:
+    """Refuse those of these flags that are set, as they act on samples."""
+    if given := [f"--{name.replace('_', '-')}" for name, value in flags.items() if value]:
+        raise ConfigError(f"{subject} ready points, not samples. Leave out {', '.join(given)}.")
 
 
 def stream_rows(stream: PointStream) -> list[tuple[str, str]]:

@@ -1,5 +1,7 @@
-"""Four pictures of a frame and a line of status, redrawn by blitting."""
+"""Pictures of a frame and a line of status, redrawn by blitting."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -9,89 +11,71 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from mmwave import Frame
+from mmwave.data.points import POINT, Points
 from mmwave_cli.plots import panels
+from mmwave_cli.plots.cloud import CloudPanel, TimePanel
+from mmwave_cli.plots.frames import cloud_panel
+from mmwave_cli.viewer.history import HISTORY_FRAMES, History
 from mmwave_cli.viewer.status_line import StatusLine
 from processing import Processor, RangeDoppler
 from processing.maps import Imager
+from processing.objects import PointFrame, Tracker
 
 SIZE_IN = 12.0, 7.2
-HISTORY_FRAMES = 50
+_TIME_BACK = "Time from this frame (s)"
 
 
-class Dashboard:
+class Board(ABC):
     """`load` a frame, then `draw` it. Only what changes from frame to frame is drawn again.
 
-    `frames` is the length of a recording. Without it the frames are live, and the spectrogram holds
-    each column until the next frame that it was given.
+    Attributes:
+        frame: The frame that was loaded last, and `number` its number.
+        period_s: The radar's frame period.
     """
 
+    _cloud: CloudPanel
+
     def __init__(
-        self, figure: Figure, processor: Processor, subframe: int = 0, frames: int | None = None
+        self,
+        figure: Figure,
+        layout: list[list[str]],
+        period_s: float,
+        new_tracker: Callable[[], Tracker],
+        **ratios: Any,
     ) -> None:
-        self.figure, self._processor, self._subframe = figure, processor, subframe
+        self.figure, self.period_s, self.history = figure, period_s, History(new_tracker)
         self._canvas = cast(FigureCanvasAgg, figure.canvas)
-        self._bridge_gaps = frames is None
-        self._columns_shown = min(max(frames or HISTORY_FRAMES, 2), HISTORY_FRAMES)
-        self._imager = imager = Imager(processor, subframe)
-        imagers = [Imager(processor, number) for number in range(len(processor.radar.subframes))]
-        layout = [["status", "status"], ["doppler", "angle"], ["cloud", "history"]]
-        axes = figure.subplot_mosaic(cast(Any, layout), height_ratios=[0.08, 1, 0.85])
-        self._maps = (
-            panels.range_doppler_panel(axes["doppler"], imager),
-            panels.range_angle_panel(axes["angle"], imager),
-        )
-        self._cloud = panels.CloudPanel(axes["cloud"], imagers)
-        times_s = np.arange(1 - self._columns_shown, 1) * processor.radar.frame_period_s
-        self._history = panels.HistoryPanel(axes["history"], imager, times_s)
-        axes["history"].set_xlabel("Time from this frame (s)")
-        self._columns: dict[int, NDArray[np.float32]] = {}
-
-        axes["status"].set_navigate(False)
-        axes["status"].set_axis_off()
+        layout = [["status"] * len(layout[0]), *layout]
+        self._axes = figure.subplot_mosaic(cast(Any, layout), **ratios)
+        self._axes["status"].set_navigate(False)
+        self._axes["status"].set_axis_off()
         self._status = StatusLine()
-        axes["status"].add_artist(self._status)
-        self._panels = [*self._maps, self._cloud, self._history]
-        self._artists = [self._status, *(one for panel in self._panels for one in panel.artists)]
-        for artist in self._artists:
-            artist.set(animated=True, in_layout=False)
+        self._axes["status"].add_artist(self._status)
         self._background: Any = None
-        self._drawn_tops_db: list[int] = []
+        self._drawn_scales: list[tuple[float, ...]] = []
         self._canvas.mpl_connect("draw_event", self._keep_background)
-        self.frame: Frame | None = None
-        self.point_count = 0
+        self.frame: Any = None
+        self.number = self.point_count = self.track_count = 0
 
-    def load(self, frame: Frame) -> None:
-        """Process a frame, and fill the panels with it."""
-        points = self._processor.points(frame)
-        maps = self._processor.range_doppler(frame, self._subframe)
-        for panel in self._maps:
-            panel.show(maps, points[points["subframe"] == self._subframe])
-        self._cloud.show(points)
-        self.frame, self.point_count = frame, len(points)
-        self._remember(frame.index, maps)
-        self._columns = {
-            index: column
-            for index, column in self._columns.items()
-            if abs(index - frame.index) < 2 * HISTORY_FRAMES
-        }
+    @abstractmethod
+    def remember(self, frame: Any, position: int) -> None:
+        """Take in a frame that leads up to the one that will be shown."""
 
-    def missing_history(self) -> list[int]:
-        """The earlier frames that the spectrogram has room for and lacks, newest first."""
-        newest = self.frame.index if self.frame else 0
-        earlier = range(newest - 1, max(newest - self._columns_shown, -1), -1)
-        return [index for index in earlier if index not in self._columns]
+    @abstractmethod
+    def load(self, frame: Any, position: int) -> None:
+        """Fill the panels with a frame, which has this position in its source."""
 
-    def add_history(self, frame: Frame) -> None:
-        self._remember(frame.index, self._processor.range_doppler(frame, self._subframe))
+    @property
+    def loss(self) -> str:
+        """What the frame lost, or nothing."""
+        return ""
 
     def draw(self, status: str) -> None:
         """Bring the canvas up to date. The status is red for a frame that lost data."""
-        self._fill_history()
-        is_damaged = self.frame is not None and not self.frame.is_whole
-        self._status.text, self._status.colour = status, "C3" if is_damaged else "black"
-        if not self._drawn_tops_db:
+        self._status.text, self._status.colour = status, "C3" if self.loss else "black"
+        if not self._drawn_scales:
             self._canvas.draw()
-        elif self._drawn_tops_db != [panel.top_db for panel in self._panels]:
+        elif self._drawn_scales != [panel.scale for panel in self._panels]:
             # A new scale needs no new layout, which would take most of the time.
             layout = self.figure.get_layout_engine()
             self.figure.set_layout_engine("none")
@@ -106,28 +90,130 @@ class Dashboard:
         """A copy of what was drawn last, [row, column, (red, green, blue)]."""
         return np.array(self._canvas.buffer_rgba())[..., :3]
 
-    def _remember(self, index: int, maps: RangeDoppler) -> None:
-        self._columns[index] = panels.history_column(self._imager, maps)
+    def _animate(self, shown: Sequence[panels.Panel]) -> None:
+        self._panels = shown
+        self._artists = [self._status, *(one for panel in shown for one in panel.artists)]
+        for artist in self._artists:
+            artist.set(animated=True, in_layout=False)
 
-    def _fill_history(self) -> None:
-        if self.frame is None:
-            return
-        blank = held = np.full_like(self._columns[self.frame.index], np.nan)
-        columns = []
-        for index in range(self.frame.index + 1 - self._columns_shown, self.frame.index + 1):
-            held = self._columns.get(index, held if self._bridge_gaps else blank)
-            columns.append(held)
-        self._history.fill(np.column_stack(columns))
+    def _show_objects(self, position: int) -> None:
+        """Fill the view from above with a frame's points and the trails of its tracks."""
+        (points, tracks), recent = self.history.at(position), self.history.tracks(position)
+        self._cloud.show(points, recent[np.isin(recent["track"], tracks["track"])])
+        self.point_count, self.track_count = len(points), len(tracks)
 
     def _keep_background(self, _: Event) -> None:
-        """After any full redraw: a new colour scale, a zoom or a new size."""
+        """After any full redraw: a new scale, a zoom or a new size."""
         if self._canvas.is_saving():
-            self._drawn_tops_db = []
+            self._drawn_scales = []
             return
         self._background = self._canvas.copy_from_bbox(self.figure.bbox)
-        self._drawn_tops_db = [panel.top_db for panel in self._panels]
+        self._drawn_scales = [panel.scale for panel in self._panels]
         self._draw_artists()
 
     def _draw_artists(self) -> None:
         for artist in self._artists:
             self.figure.draw_artist(artist)
+
+
+class Dashboard(Board):
+    """Two maps, the spectrogram and the view from above, of frames of samples.
+
+    `frames` is the length of a recording. Without it the frames are live, and the spectrogram holds
+    each column until the next frame that it was given.
+    """
+
+    def __init__(
+        self,
+        figure: Figure,
+        processor: Processor,
+        subframe: int = 0,
+        frames: int | None = None,
+        new_tracker: Callable[[], Tracker] | None = None,
+    ) -> None:
+        radar, imager = processor.radar, Imager(processor, subframe)
+        super().__init__(
+            figure,
+            [["doppler", "angle", "cloud"], ["history", "history", "cloud"]],
+            radar.frame_period_s,
+            new_tracker or (lambda: Tracker(radar)),
+            height_ratios=[0.08, 1, 0.7],
+            width_ratios=[1, 0.8, 1.1],
+        )
+        self._processor, self._subframe, self._imager = processor, subframe, imager
+        self._bridge_gaps = frames is None
+        self._columns_shown = min(max(frames or HISTORY_FRAMES, 2), HISTORY_FRAMES)
+        self._maps = (
+            panels.range_doppler_panel(self._axes["doppler"], imager),
+            panels.range_angle_panel(self._axes["angle"], imager),
+        )
+        self._cloud = cloud_panel(self._axes["cloud"], processor, np.zeros(0, POINT))
+        times_s = np.arange(1 - self._columns_shown, 1) * radar.frame_period_s
+        self._spectrogram = panels.HistoryPanel(self._axes["history"], imager, times_s)
+        self._axes["history"].set_xlabel(_TIME_BACK)
+        self._columns: dict[int, NDArray[np.float32]] = {}
+        self._animate([*self._maps, self._cloud, self._spectrogram])
+
+    def remember(self, frame: Frame, position: int) -> None:
+        self._process(frame, position)
+
+    def load(self, frame: Frame, position: int) -> None:
+        points, maps = self._process(frame, position)
+        for panel in self._maps:
+            panel.show(maps, points[points["subframe"] == self._subframe])
+        self._show_objects(position)
+        self.frame, self.number = frame, frame.index
+        near = 2 * HISTORY_FRAMES
+        self._columns = {n: one for n, one in self._columns.items() if abs(n - position) < near}
+        blank = held = np.full_like(self._columns[position], np.nan)
+        columns = []
+        for n in range(position + 1 - self._columns_shown, position + 1):
+            held = self._columns.get(n, held if self._bridge_gaps else blank)
+            columns.append(held)
+        self._spectrogram.fill(np.column_stack(columns))
+
+    @property
+    def loss(self) -> str:
+        lost = len(self.frame.lost_chirps) if self.frame else 0
+        return f"{lost} chirps lost data" if lost else ""
+
+    def _process(self, frame: Frame, position: int) -> tuple[Points, RangeDoppler]:
+        points = self._processor.points(frame)
+        maps = self._processor.range_doppler(frame, self._subframe)
+        self.history.add(position, PointFrame(frame.index, frame.time_s, points))
+        self._columns[position] = panels.history_column(self._imager, maps)
+        return points, maps
+
+
+class PointBoard(Board):
+    """Ready points and their tracks: from above, and their range and velocity over time.
+
+    `sample` is some of the points, to which the pictures are fitted at the start.
+    """
+
+    def __init__(
+        self, figure: Figure, period_s: float, new_tracker: Callable[[], Tracker], sample: Points
+    ) -> None:
+        layout = [["cloud", "range_m"], ["cloud", "velocity_m_s"]]
+        ratios = {"height_ratios": [0.08, 1, 1], "width_ratios": [1.5, 1]}
+        super().__init__(figure, layout, period_s, new_tracker, **ratios)
+        self._cloud = cloud_panel(self._axes["cloud"], None, sample)
+        self._cloud.fit(sample)
+        self._over_time = [TimePanel(self._axes[key], key) for key in ("range_m", "velocity_m_s")]
+        for panel in self._over_time:
+            span_s = HISTORY_FRAMES * period_s
+            panel.ax.set(xlim=(-span_s, 0.08 * span_s), xlabel=_TIME_BACK)
+        self._animate([self._cloud, *self._over_time])
+
+    def remember(self, frame: PointFrame, position: int) -> None:
+        self.history.add(position, frame)
+
+    def load(self, frame: PointFrame, position: int) -> None:
+        self.remember(frame, position)
+        self._show_objects(position)
+        self.frame, self.number = frame, frame.number
+        points, tracks = self.history.points(position), self.history.tracks(position)
+        for rows in (points, tracks):
+            rows["time_s"] -= frame.time_s
+        for panel in self._over_time:
+            panel.show(points, tracks)

@@ -4,19 +4,21 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Any
 
-from mmwave import Frame, StoredFrames
-from mmwave_cli.viewer.dashboard import Dashboard
+from mmwave import Frame
+from mmwave.recording.formats.point_stream.packets import StreamStats
+from mmwave_cli.viewer.dashboard import Board
+from mmwave_cli.viewer.history import HISTORY_FRAMES
 
-if TYPE_CHECKING:
-    from mmwave.device import Capture
+_USUAL_COST_S = 0.02
 
 
 class Player(ABC):
     """Feeds a dashboard."""
 
-    def __init__(self, dashboard: Dashboard) -> None:
+    def __init__(self, dashboard: Board) -> None:
         self.dashboard = dashboard
         self.is_paused = False
         self.pictures = 0
@@ -37,42 +39,41 @@ class Player(ABC):
     def has_ended(self) -> bool: ...
 
     def status(self) -> str:
-        frame = self.dashboard.frame
-        if frame is None:
+        board = self.dashboard
+        if board.frame is None:
             return "Waiting for the first frame"
-        loss = f"{len(frame.lost_chirps)} chirps lost data" if frame.lost_chirps else "whole"
-        return "  |  ".join(
-            [
-                f"Frame {frame.index} at {frame.time_s:.2f} s, {loss}",
-                f"{self.dashboard.point_count} points",
-                self._describe_loss(),
-                f"{1 / frame.radar.frame_period_s:.3g} frames/s",
-            ]
+        parts = (
+            f"Frame {board.number} at {board.frame.time_s:.2f} s, {board.loss or 'whole'}",
+            f"{board.point_count} points, {board.track_count} tracks",
+            self._describe_loss(),
+            f"{1 / board.period_s:.3g} frames/s",
         )
+        return "  |  ".join(filter(None, parts))
 
     @abstractmethod
     def _describe_loss(self) -> str: ...
 
-    def _load(self, frame: Frame) -> None:
-        self.dashboard.load(frame)
+    def _load(self, frame: Any, position: int) -> None:
+        self.dashboard.load(frame, position)
         self.pictures += 1
 
 
 class StoredPlayer(Player):
     """Shows every frame of `span`: at the radar's rate, or slower if drawing cannot keep up.
 
-    After a jump, it spends up to `catch_up_s` on the frames before, for the spectrogram.
+    After a jump, it spends about `catch_up_s` on the frames before, for the tracks and the
+    spectrogram. `frames` takes an index, and gives what the dashboard loads.
     """
 
     KEYS = "Space pauses. Left and Right step, Page Up and Page Down by ten, Home and End. Q quits."
 
     def __init__(
-        self, dashboard: Dashboard, frames: StoredFrames, span: range, catch_up_s: float = math.inf
+        self, dashboard: Board, frames: Any, span: range, catch_up_s: float = math.inf
     ) -> None:
         super().__init__(dashboard)
         self._frames, self._span, self._catch_up_s = frames, span, catch_up_s
         self._wanted, self._shown = span[0], -1
-        self._due_s = -math.inf
+        self._due_s, self._frame_cost_s = -math.inf, _USUAL_COST_S
         self._is_whole: dict[int, bool] = {}
 
     def advance(self, now_s: float) -> bool:
@@ -80,15 +81,16 @@ class StoredPlayer(Player):
             if self.is_paused or self.has_ended or now_s < self._due_s:
                 return False
             self._wanted += 1
-        period_s = self._frames.radar.frame_period_s
+        period_s = self.dashboard.period_s
         is_on_time = 0 <= now_s - self._due_s < period_s
         self._due_s = (self._due_s if is_on_time else now_s) + period_s
         self._shown = self._wanted
-        self._load(self._read(self._shown))
-        deadline_s = time.monotonic() + self._catch_up_s
-        for index in self.dashboard.missing_history():
-            if time.monotonic() < deadline_s:
-                self.dashboard.add_history(self._read(index))
+        most = int(min(HISTORY_FRAMES - 1, self._catch_up_s / self._frame_cost_s))
+        for position in self.dashboard.history.lead_in(self._shown, most):
+            self.dashboard.remember(self._read(position), position)
+        start_s = time.monotonic()
+        self._load(self._read(self._shown), self._shown)
+        self._frame_cost_s = max(time.monotonic() - start_s, 1e-6)
         return True
 
     def step(self, count: int) -> None:
@@ -105,25 +107,31 @@ class StoredPlayer(Player):
     def has_ended(self) -> bool:
         return self._wanted == self._shown == self._span[-1]
 
-    def _read(self, index: int) -> Frame:
+    def _read(self, index: int) -> Any:
         frame = self._frames[index]
-        self._is_whole[index] = frame.is_whole
+        if isinstance(frame, Frame):
+            self._is_whole[index] = frame.is_whole
         return frame
 
     def _describe_loss(self) -> str:
         seen = len(self._is_whole)
-        return f"loss in {seen - sum(self._is_whole.values())} of {seen} frames seen"
+        return f"loss in {seen - sum(self._is_whole.values())} of {seen} frames seen" * (seen > 0)
 
 
 class LivePlayer(Player):
-    """Shows the newest frame. The capture never waits for it, paused or not. Close it after use."""
+    """Shows the newest frame. The capture never waits for it, paused or not. Close it after use.
+
+    `capture` is a `Capture` or a `PointCapture`, and `prepare` is applied to each of its frames.
+    """
 
     KEYS = "Space freezes the picture while the capture goes on. Right shows the newest. Q quits."
 
-    def __init__(self, dashboard: Dashboard, capture: "Capture") -> None:
+    def __init__(
+        self, dashboard: Board, capture: Any, prepare: Callable[[Any], Any] = lambda frame: frame
+    ) -> None:
         super().__init__(dashboard)
-        self._capture = capture
-        self._newest: Frame | None = None
+        self._capture, self._prepare = capture, prepare
+        self._newest: Any = None
         self._error: Exception | None = None
         self._wants_one = False
         self._reader = threading.Thread(target=self._take_frames, daemon=True)
@@ -135,7 +143,7 @@ class LivePlayer(Player):
         if frame is self.dashboard.frame or not frame or (self.is_paused and not self._wants_one):
             return False
         self._wants_one = False
-        self._load(frame)
+        self._load(frame, frame.index if isinstance(frame, Frame) else frame.number)
         return True
 
     def step(self, count: int) -> None:
@@ -154,7 +162,7 @@ class LivePlayer(Player):
     def _take_frames(self) -> None:
         try:
             for frame in self._capture:
-                self._newest = frame
+                self._newest = self._prepare(frame)
         except Exception as error:
             self._error = error
 
@@ -166,4 +174,5 @@ class LivePlayer(Player):
     def _describe_loss(self) -> str:
         stats = self._capture.stats
         skipped = max(0, stats.frames - self.pictures)
-        return f"loss in {stats.damaged_frames} of {stats.frames} frames, {skipped} not drawn"
+        lost = stats.missing_frames if isinstance(stats, StreamStats) else stats.damaged_frames
+        return f"loss in {lost} of {stats.frames} frames, {skipped} not drawn"

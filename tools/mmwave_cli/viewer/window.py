@@ -14,7 +14,7 @@ from matplotlib.backend_bases import key_press_handler
 from matplotlib.figure import Figure
 
 from mmwave_cli.plots.style import spaced_layout
-from mmwave_cli.viewer.dashboard import Dashboard
+from mmwave_cli.viewer.dashboard import Board
 from mmwave_cli.viewer.players import Player
 
 _STEPS = {"right": 1, "left": -1, "pagedown": 10, "pageup": -10, "end": 2**62, "home": -(2**62)}
@@ -60,7 +60,7 @@ def _explain_no_window(backend: str) -> str:
 class Window:
     """Shows a dashboard at once, and then what a player loads into it, until it is closed."""
 
-    def __init__(self, dashboard: Dashboard) -> None:
+    def __init__(self, dashboard: Board) -> None:
         self._canvas = canvas = dashboard.figure.canvas
         assert canvas.manager
         self._manager = canvas.manager
@@ -112,7 +112,7 @@ class Window:
         if is_new or status != self._status:
             self._status = status
             dashboard.draw(status)
-            frame = f"frame {dashboard.frame.index}" if dashboard.frame else "no frame"
+            frame = f"frame {dashboard.number}" if dashboard.frame else "no frame"
             self._manager.set_window_title(f"mmwave view: {frame}, {self._state}")
 
     def _on_key(self, event: Any) -> None:

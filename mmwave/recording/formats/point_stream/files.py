@@ -175,7 +175,7 @@ def open_point_stream(
     if len(files) > 1:
         names = ", ".join(file.name for file in files[:8]) + ", ..." * (len(files) > 8)
         raise RecordingError(f"The folder {path} holds {len(files)} streams: {names}. Name one.")
-    notes = []
+    notes: list[str] = []
     if radar is None:
         radar, notes = _config_beside(files[0], board)
     elif not isinstance(radar, Radar):

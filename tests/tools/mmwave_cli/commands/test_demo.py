@@ -26,7 +26,13 @@ def test_the_demo_does_the_whole_job_beside_an_earlier_run(cli, tmp_path, monkey
     assert not any((tmp_path / "mmwave-demo").iterdir())
     folder = tmp_path / "mmwave-demo-2"
     assert (folder / "comparison.png").read_bytes().startswith(b"\x89PNG")
-    for report, pictures in (("tb-ddma/design.html", 2), ("ddma/capture.html", 3)):
+    assert (folder / "road.png").read_bytes().startswith(b"\x89PNG")
+    for name in ("car ahead", "overtaking car", "far car", "oncoming car", "cyclist"):
+        line = next(line for line in reversed(result.out.splitlines()) if name in line)
+        _, frames, *numbers = map(float, line.removeprefix(f"  {name}").split())
+        assert frames >= 25 and numbers[1::2] == pytest.approx(numbers[::2], abs=1.5)
+    assert (folder / "drive" / "tracks.csv").read_text().count("\n") > 5 * 25
+    for report, pictures in (("tb-ddma/design.html", 2), ("drive/capture.html", 4)):
         assert (folder / report).read_text("utf-8").count("<img") == pictures
     for scheme in SCHEMES:
         manifest = json.loads((folder / scheme / "recording" / "recording.json").read_text())
@@ -36,16 +42,6 @@ def test_the_demo_does_the_whole_job_beside_an_earlier_run(cli, tmp_path, monkey
             farthest = list(csv.DictReader(table))[5]
         expected = 4.2 if scheme == "tdm" else -20
         assert float(farthest["velocity_m_s"]) == pytest.approx(expected, abs=0.1)
-
-
-def test_a_failed_warm_up_is_told_and_the_demo_goes_on(cli, tmp_path, monkeypatch):
-    steps = []
-    monkeypatch.setattr("mmwave_cli.commands.demo._WARM_UP", "no_such_module")
-    monkeypatch.setattr("mmwave_cli.demo.job.Demo.record", lambda self: steps.append("record"))
-    monkeypatch.setattr("mmwave_cli.demo.job.Demo.process", lambda self: steps.append("process"))
-    result = cli("demo", "-o", tmp_path)
-    assert (result.status, steps) == (0, ["record", "process"])
-    assert "No module named no_such_module" in result.err
 
 
 def test_a_folder_in_use_is_left_alone(cli, tmp_path):

@@ -79,12 +79,27 @@ def test_the_window_obeys_keys_and_interrupts_and_blits_what_a_redraw_gives():
     assert not view.is_open
 
 
+def test_tracks_are_there_after_a_jump_and_stay_the_same_on_a_step_back():
+    board = dashboard(90)
+    player = StoredPlayer(board, simulate(RADAR, CAR, frames=90), range(90))
+    player.advance(0)
+    assert board.track_count == 0
+    seen = {}
+    for step in (10, 1, -1, 60, -68):
+        player.step(step)
+        player.advance(0)
+        tracks = board.history.at(board.number)[1].tolist()
+        assert str(seen.setdefault(board.number, tracks)) == str(tracks)
+        assert board.track_count == (board.number > 2)
+    assert list(seen) == [10, 11, 70, 2]
+
+
 def test_a_recording_plays_at_its_own_rate_and_skips_nothing():
     board = dashboard(9)
     player = StoredPlayer(board, simulate(RADAR, CAR, frames=9), range(2, 9))
     shown = [(player.advance(now_s), board.frame.index) for now_s in (0, 0.01, 0.021, 5, 5.01)]
     assert shown == [(True, 2), (False, 2), (True, 3), (True, 4), (False, 4)]
-    assert not board.missing_history()
+    assert not board.history.lead_in(5, 50)
 
 
 @pytest.mark.filterwarnings("ignore:Packets were lost")
@@ -164,7 +179,11 @@ def test_without_a_toolkit_it_says_what_to_install(monkeypatch):
         ("--sim scene.toml -r awr1843-ddma --micro-doppler", "--micro-doppler goes only with"),
         ("run -o out.jpg", ".png, .gif"),
         ("run --micro-doppler -o out.gif", "Choose from: .png."),
-        ("run --first-frame 4 -o out.png", "Give 0 to 3"),
+        ("run --first-frame 4 -o out.png", "from 0 to 3"),
+        ("--scene scene.toml -r run/radar.toml --frames 1001 -o out.gif", "--frames 1000 or"),
+        ("--sim scene.toml -r run/radar.toml --frames 9999999 -o out.gif", "--frames 1000 or"),
+        (f"--scene scene.toml -r run/radar.toml --frames {10**20} -o out.gif", "Lower --frames"),
+        ("run --points", "--points goes only with --live"),
         ("run --subframe 1 -o out.png", "no sub-frame 1"),
     ],
 )

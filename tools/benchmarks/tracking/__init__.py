@@ -1,0 +1,1 @@
+"""Benchmarks of `processing.objects`: accuracy on seeded scenes, and a race with Stone Soup."""
