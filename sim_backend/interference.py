@@ -50,7 +50,8 @@ def add_bursts(sums: Sums, first_chirp: int, bursts: Bursts, radar: Radar, front
     """Add the bursts to `sums` [chirp, rx, part, sample], which begin at `first_chirp`."""
     inside = (bursts.chirp >= first_chirp) & (bursts.chirp < first_chirp + len(sums))
     interferer = bursts.interferer
-    chirp, sample, swept, turns = (field[inside] for field in bursts[1:])
+    chirp, sample = bursts.chirp[inside], bursts.sample[inside]
+    swept, turns = bursts.swept[inside], bursts.turns[inside]
     # The beat runs over one sample rate: from 0 up, or from minus half of it where both signs pass.
     both_signs = not radar.adc.is_complex or radar.adc.image_band
     cycles = swept - 0.5 * both_signs

@@ -88,7 +88,7 @@ class Motion:
         self._platform_turns_s = platform.turn_deg_s / 360
         self._start = Poses(
             _vectors(
-                [(t.x_m, t.y_m, t.z_m) for t in placed]
+                [(t.x_m, t.y_m or 0.0, t.z_m) for t in placed]
                 + [(b.x_m, b.y_m, -platform.height_m) for b in scene.bodies]
             ),
             _vectors(

@@ -16,6 +16,7 @@ from sim_backend.emulator.card import EmulatedCard, require_loopback, reserved_p
 from sim_backend.emulator.faults import Faults, Quirks
 from sim_backend.emulator.firmware import Firmware
 from sim_backend.emulator.player import Player
+from sim_backend.emulator.point_port import PointPort
 from sim_backend.emulator.spi.board import EmulatedSpiBoard
 from sim_backend.emulator.spi.monitor import write_firmware
 from sim_backend.scene import Scene
@@ -90,7 +91,7 @@ def emulate(
         player.prepare(radar).frame(0)
         board: EmulatedBoard | EmulatedSpiBoard | None = None
         link = link_of(radar) if serial else None
-        over_spi: dict[str, Any] = {}
+        more: dict[str, Any] = {}
         if link == "spi":
             assert radar.board
             folder = Path(stack.enter_context(TemporaryDirectory(prefix="mmwave-")))
@@ -99,9 +100,10 @@ def emulate(
                 radar, player, faults=faults, quirks=quirks, use_socket=serial_socket
             )
             emulated_card.on_radar_reset = stack.enter_context(board).reset
-            over_spi = {"ftdi": board.url, "firmware_files": [folder]}
+            more = {"ftdi": board.url, "firmware_files": [folder]}
         elif link:
             assert radar.board and radar.firmware
+            points = stack.enter_context(PointPort(scene or Scene(), use_socket=serial_socket))
             firmware = Firmware(
                 radar.board,
                 radar.firmware,
@@ -109,9 +111,11 @@ def emulate(
                 player.stop,
                 array=radar.array,
                 phase_sign=radar.phase_sign,
+                points=points,
             )
             board = stack.enter_context(EmulatedBoard(firmware, use_socket=serial_socket))
             emulated_card.on_radar_reset = board.reset
+            more = {"points_port": points.port}
         else:
             emulated_card.on_start = lambda: player.start(radar)
             emulated_card.on_stop = emulated_card.on_radar_reset = player.stop
@@ -124,6 +128,6 @@ def emulate(
             serial_port=board.port if board else None,
             start_radar=board is not None,
             timeout_s=radar.frame_period_s + _PATIENCE_S,
-            **over_spi,
+            **more,
         )
         yield Bench(connection, emulated_card, board)

@@ -108,7 +108,7 @@ def _support(found: Records, sensors: Records, vx: float, vy: float, stride: int
 def _refine(
     found: Records, sensors: Records, vx: float, vy: float
 ) -> tuple[float, float, float, float, float]:
-    """Tukey's biweight fit from a start. Gives vx, vy, their variances, and the places that agree."""
+    """Tukey's biweight fit from a start. Gives vx, vy, their variances, and the places that fit."""
     xx = yy = determinant = places = 0.0
     for _ in range(_ROUNDS):
         xx = yy = 1 / _PRIOR_VAR

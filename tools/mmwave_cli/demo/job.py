@@ -110,11 +110,11 @@ class Demo:
         console.say(f"\nNext: {program} view {self._folder / 'drive' / 'recording'}")
 
     def _capture(self, radar: Radar, scene: Scene, folder: Path, frames: int) -> None:
-        for name, text in ({"radar.toml": radar.to_toml()} | config_files(radar)).items():
-            self._write(folder / name, text)
         with warnings.catch_warnings(), ExitStack() as stack:
             # Each route was described when it was first used.
             warnings.filterwarnings("ignore", "route:", MmwaveWarning)
+            for name, text in ({"radar.toml": radar.to_toml()} | config_files(radar)).items():
+                self._write(folder / name, text)
             bench = stack.enter_context(emulate(radar, scene))
             stats = record(
                 radar, folder / "recording", frames, bench.connection, overwrite=self._overwrite

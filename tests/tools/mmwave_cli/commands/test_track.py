@@ -1,4 +1,5 @@
 import csv
+import json
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -17,15 +18,15 @@ from processing.objects import EGO, TRACK, Objects
 from stream_helpers import floats, packet
 
 RADAR = replace(tiny_radar(), frame_period_s=0.05)
-POST = {"range_m": 30, "azimuth_deg": -20, "snr_db": 0}
+POSTS = [{"range_m": 30 + n, "azimuth_deg": 20 * n, "snr_db": 0} for n in (-1, 1)]
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """A recording of a car and a post, and a stream of a walker who is unseen in frame 8."""
+    """A recording of a car and two posts, and a stream of a walker who is unseen in frame 8."""
     monkeypatch.chdir(tmp_path)
     with RecordingWriter("run", RADAR) as writer:
-        for frame in simulate(RADAR, CAR, POST, frames=10):
+        for frame in simulate(RADAR, CAR, *POSTS, frames=10):
             writer.append(frame.words.data)
     clouds = [[(1, 3 + 0.1 * n, 0, 0.96), (-2, 5, 0, 0)][n == 8 :] for n in range(12)]
     tlvs = [{1: floats(c), 7: struct.pack("<2h", 250, 600) * len(c)} for c in clouds]
@@ -130,6 +131,14 @@ def test_an_emulated_radar_gives_live_the_tracks_of_its_recording(cli, folder, f
     assert table("live.csv")["velocity_m_s"] == pytest.approx(2, abs=0.2)
     cli("track", "live", "-o", "stored.csv")
     assert Path("live.csv").read_text() == Path("stored.csv").read_text()
+
+
+def test_a_demos_points_are_captured_inspected_processed_and_viewed(cli, folder):
+    live = "-r", "awr1843-tdm", "--points", "--sim", "one-car", "--frames", 3
+    assert "Recorded 3 frames of points" in cli("capture", *live, "-o", "demo").out
+    assert json.loads(cli("inspect", "demo", "--json").out)["frames"] == 3
+    assert "Found 3 points in 3 frames" in cli("process", "demo", "-o", "points.ply").out
+    assert "3 frames came, and 0 went missing" in cli("view", *live, "-o", "live.png").out
 
 
 @pytest.mark.parametrize(("ending", "status"), [(KeyboardInterrupt, 0), (DeviceError("Gone."), 1)])
