@@ -12,6 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, ValidationE
 from mmwave.errors import ConfigError
 from mmwave.text import read_text
 
+TO_FILL_IN = "FILL IN"
+"""What a drafted file has in the place of a value that only its user knows."""
+
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -76,6 +79,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
     if problem["type"] == "missing":
         return f"{key} is missing. Add it."
+    if isinstance(problem["input"], str) and problem["input"] == TO_FILL_IN:
+        return f'{key} is still "{TO_FILL_IN}". Replace that, quotes and all, with its value.'
     if problem["type"] == "extra_forbidden":
         for part in location[:-1]:
             if isinstance(part, str):

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from mmwave.recording.formats.cascade import CASCADE_NAME, CascadeStream
 from mmwave.recording.formats.cube_axes import AxisNames, parse_axes
 from mmwave.recording.formats.cube_files import open_cube_file
 from mmwave.recording.formats.cubes import chosen_arrays
+from mmwave.recording.formats.point_stream import is_point_stream
 from mmwave.recording.manifest import DATA_NAME, MANIFEST_NAME, RADAR_NAME, read_manifest
 from mmwave.recording.streams import FileStream, ShiftedStream, Stream
 from mmwave.tables import read_toml
@@ -25,6 +27,7 @@ RadarSource = Radar | str | PathLike[str]
 
 _CONFIG_SUFFIXES = (".toml", ".cfg", ".json", ".txt", ".xml", ".lua", ".csv", ".log")
 _NUMBERS_AS_TEXT = re.compile(rb"(?:[-+]?[0-9.][-+0-9.eEij]*[,;\s]+){32}")
+_MOST_ENTRIES = 200
 _ARCHIVES = {b"\x1f\x8b\x08": "gzip", b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR"}
 
 
@@ -157,6 +160,12 @@ def _load_files(
 def _capture_in(folder: Path, radar: Radar | None, board: str | None) -> Path:
     found = parts.captures_in(folder)
     if not found:
+        # TI's CLI records into a folder below its JSON, and Studio into PostProc.
+        below = (path for path in sorted(folder.iterdir())[:_MOST_ENTRIES] if path.is_dir())
+        with suppress(OSError):
+            held = [path for path in below if any(map(parts.is_from_ti_recorder, path.iterdir()))]
+            if len(held) == 1:
+                return _capture_in(held[0], radar, board)
         for path in sorted(folder.glob("*.[tc][xs][tv]"))[:1]:
             if path.is_file() and not is_config_file(path):
                 _refuse_other_files(path)
@@ -169,6 +178,11 @@ def _refuse_other_files(path: Path) -> None:
     head = FileStream([path]).read(0, 512).tobytes()
     if head.startswith(b"version https://git-lfs"):
         raise RecordingError(f"{path} is a Git LFS pointer. Fetch the capture: git lfs pull")
+    if is_point_stream(path):
+        raise RecordingError(
+            f"{path} holds the points that one of TI's demos sent over its serial port, not ADC "
+            "samples. `mmwave process`, `track` and `inspect` take it, as does `open_point_stream`."
+        )
     for magic, kind in _ARCHIVES.items():
         if head.startswith(magic):
             raise RecordingError(f"{path} is a {kind} file, which is not read. Unpack it first.")

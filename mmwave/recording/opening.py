@@ -100,7 +100,7 @@ def _judge_remainder(capture: CaptureFiles, stream: Stream, radar: Radar) -> Non
     if stream.size and not capture.manifest:
         findings = examine_stream(stream, radar).findings
         if any(finding.changes_frame_size for finding in findings):
-            causes = " ".join(finding.message for finding in findings)
+            causes = "\n".join(finding.message for finding in findings)
             raise RecordingError(f"The capture does not fit its config. {sizes} {causes}")
     if not frames:
         cure = "Record for longer." if capture.manifest else "Check the config and the capture."

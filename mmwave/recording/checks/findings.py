@@ -1,9 +1,11 @@
 """What the checks of samples can find, each with the setting that would fit and how to set it."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mmwave.errors import ConfigError
 from mmwave.recording.streams import PAYLOAD_BYTES
 from mmwave.waveform.adc import Adc
 from mmwave.waveform.radar import Radar
@@ -14,7 +16,8 @@ MIRROR_SIGNS = {
     "leakage": "the leakage from TX to RX lies in the last range bins, not the first",
     "code": "every echo lies in the far half of the range, and the phase code runs backwards",
 }
-_SAVE = "`mmwave inspect INPUT --save-radar FILE` writes a radar.toml with that change."
+_PACKETS_TRIED = (1, -1, 2, -2, 3, -3)
+_SHIFT_ERROR_SAMPLES = 2
 
 
 @dataclass(frozen=True)
@@ -44,26 +47,47 @@ def corrected(radar: Radar, findings: Iterable[Finding]) -> Radar:
     return Radar.from_dict(tables)
 
 
-def toml_settings(keys: dict[str, Any]) -> str:
-    values = (f'"{v}"' if isinstance(v, str) else str(v).lower() for v in keys.values())
-    return ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
+def toml_lines(settings: dict[str, Any]) -> list[str]:
+    """A line of radar.toml for each setting, without its table."""
+    return [f"{key.rpartition('.')[2]} = {json.dumps(value)}" for key, value in settings.items()]
 
 
 def describe_order(adc: Adc) -> str:
     """A layout in words, short of its width and I/Q order."""
-    text = f"{adc.format} samples on {adc.lanes} lanes"
-    text += ", RX interleaved" if adc.interleaved else ""
-    return text + (", reordered by TI's CLI" if adc.reordered else "")
+    if adc.is_complex and (adc.reordered or adc.lanes == 1):
+        text = "complex samples in I, Q pairs" + ", RX interleaved" * adc.interleaved
+        return text + ", as TI's CLI, a TSW1400 or a script stores them"
+    text = f"{adc.format} samples on {adc.lanes} lanes" + ", RX interleaved" * adc.interleaved
+    return text + ", reordered by TI's CLI" * adc.reordered
+
+
+def _with_cure(check: str, text: str, table: str, settings: dict[str, Any]) -> Finding:
+    """A finding that ends with the lines to paste."""
+    cure = (
+        "`mmwave inspect` with --save-radar fixed.toml writes a config that fits. Or set this "
+        f"under [{table}] in radar.toml:"
+    )
+    return Finding(check, "\n  ".join([f"{text} {cure}", *toml_lines(settings)]), settings)
 
 
 def _in_adc(check: str, text: str, keys: dict[str, Any]) -> Finding:
-    cure = f"Set {toml_settings(keys)} in the [adc] table of radar.toml. {_SAVE}"
-    return Finding(check, f"{text} {cure}", {f"adc.{key}": value for key, value in keys.items()})
+    return _with_cure(check, text, "adc", {f"adc.{key}": value for key, value in keys.items()})
+
+
+def _other_size(check: str, text: str, key: str, value: int, radar: Radar) -> Finding:
+    """A count that differs from the config's. It is a cure only if the timing leaves it room."""
+    text += " The config is probably another capture's: use this one's own."
+    try:
+        corrected(radar, [Finding(check, text, {key: value})])
+    except ConfigError:
+        return Finding(check, f"{text} Its timing leaves no room for {value}.", {key: value})
+    table = ".".join(step for step in key.split(".")[:-1] if not step.isdigit())
+    return _with_cure(check, text, table, {key: value})
 
 
 def wrong_bits(bits: int, stated: Adc) -> Finding:
     text = f"The words hold {bits}-bit samples, but the config says {stated.bits}."
-    return _in_adc("bits", text, {"bits": bits})
+    return _in_adc("bits", text, {"bits": bits} | ({"rdif": False} if stated.rdif else {}))
 
 
 def wrong_iq_order(sign: str, stated: Adc) -> Finding:
@@ -79,30 +103,59 @@ def wrong_layout(adc: Adc, radar: Radar) -> Finding:
     if not adc.is_complex and not adc.reordered and radar.board:
         # Plain real samples lie alike on any number of lanes.
         adc = replace(adc, lanes=radar.board.chip.lanes)
-    names = ["format", "lanes", "interleaved", "reordered"] + ["iq_order"] * adc.is_complex
+    names = ["format", "lanes", "interleaved", "reordered", "rdif"] + ["iq_order"] * adc.is_complex
     keys = {n: getattr(adc, n) for n in names if getattr(adc, n) != getattr(radar.adc, n)}
+    if "lanes" in keys:
+        # The lanes set the default of this key.
+        keys["interleaved"] = adc.interleaved
     text = f"The words are not in the order that the config says. They fit {describe_order(adc)}."
     return _in_adc("layout", text, keys)
 
 
-def wrong_samples(samples: int, stated: int, subframe: int) -> Finding:
+def wrong_samples(samples: int, radar: Radar, subframe: int) -> Finding:
     table = f"subframes.{subframe - 1}.chirp" if subframe else "chirp"
     where = f" of sub-frame {subframe}" if subframe else ""
+    stated = radar.subframes[subframe].samples
+    text = f"The chirps{where} in the data have {samples} samples, but the config says {stated}."
+    return _other_size("samples", text, f"{table}.samples", samples, radar)
+
+
+def wrong_chirps(chirps: int, radar: Radar) -> Finding:
+    text = (
+        f"The scene jumps every {chirps} chirps, as it does between frames, but the config has "
+        f"{radar.chirps} chirps in a frame. Check the number of RX, too."
+    )
+    return _other_size("chirps", text, "frame.chirps", chirps, radar)
+
+
+def missing_pairs() -> Finding:
     return Finding(
         "samples",
-        f"The chirps{where} in the data have {samples} samples, but the config says {stated}. "
-        f"Use the capture's own config, or set samples = {samples} in [chirp].",
-        {f"{table}.samples": samples},
+        "The capture is damaged: half of the words are missing. Of each four samples only the "
+        "first two are in the file, so every echo has a false twin, and nothing fits: a lower "
+        "sample count would hide the damage and double every range. Check that the chip and the "
+        "card are set to the same number of LVDS lanes, and record again.",
     )
 
 
-def wrong_chirps(chirps: int, stated: int) -> Finding:
+def nothing_fits(samples: int, stated: int) -> Finding:
     return Finding(
-        "chirps",
-        f"The scene jumps every {chirps} chirps, as it does between frames, but the config has "
-        f"{stated} chirps in a frame. Use the capture's own config, or set chirps = {chirps} in "
-        "[frame]; if that is right already, check the number of RX.",
-        {"frame.chirps": chirps},
+        "samples",
+        f"The signal breaks off every {samples} samples, but the config says {stated}, and nothing "
+        "fits: with that count too, and in every word order that is known, each echo has a false "
+        "twin. Words are missing or out of place, so the results will be wrong. Check the LVDS "
+        "lanes of the chip and the card, and any script that wrote the file.",
+    )
+
+
+def wrong_axes(orders: list[str]) -> Finding:
+    others = "".join(f" If angles are then wrong, give --axes {order}" for order in orders[1:2])
+    return Finding(
+        "layout",
+        "The samples do not lie chirp after chirp, as a card records them, so velocities and "
+        f"angles would be wrong. They fit a saved cube: give --axes {orders[0]}"
+        + "\n" * bool(others)
+        + others.strip(),
     )
 
 
@@ -121,14 +174,13 @@ def wrong_period(period: int, radar: Radar) -> Finding:
 def backward_code(radar: Radar, may_be_swapped: bool) -> Finding:
     text = "The echoes fit the opposite of the config's phase code, so velocities and angles "
     text += "would be wrong."
-    cure, settings = "`mmwave calibrate` measures the code on a reflector.", {}
-    if (mimo := radar.mimo)["scheme"] == "ddma":
-        bands = [-band % mimo["bands"] for band in mimo.get("tx_bands", range(len(radar.tx)))]
-        cure, settings = f"Set tx_bands = {bands} in [mimo].", {"mimo.tx_bands": bands}
     if may_be_swapped:
         other = radar.adc.iq_order[::-1]
-        cure += f' If ranges are mirrored too, set iq_order = "{other}" in [adc] instead.'
-    return Finding("code", f"{text} {cure}", settings)
+        text += f' If ranges are mirrored too, the cure is iq_order = "{other}" in [adc] instead.'
+    if (mimo := radar.mimo)["scheme"] != "ddma":
+        return Finding("code", f"{text} `mmwave calibrate` measures the code on a reflector.")
+    bands = [-band % mimo["bands"] for band in mimo.get("tx_bands", range(len(radar.tx)))]
+    return _with_cure("code", text, "mimo", {"mimo.tx_bands": bands})
 
 
 def wrong_tx_order() -> Finding:
@@ -151,9 +203,9 @@ def late_chirps(shift: int, samples: int, sample_bytes: int) -> Finding:
         f"The capture does not begin with a chirp: each one starts about {shift} samples late, "
         "which smears every range."
     )
-    for packets in (1, -1, 2, -2, 3, -3):
+    for packets in _PACKETS_TRIED:
         miss = (shift * sample_bytes - packets * PAYLOAD_BYTES) % block_bytes
-        if min(miss, block_bytes - miss) <= 2 * sample_bytes:
+        if min(miss, block_bytes - miss) <= _SHIFT_ERROR_SAMPLES * sample_bytes:
             count = f"{abs(packets)} packet{'s' * (abs(packets) > 1)}"
             cause = f"That fits {count} {'too many' if packets > 0 else 'missing'} at the start."
             return _misaligned(f"{text} {cause}", packets * PAYLOAD_BYTES)

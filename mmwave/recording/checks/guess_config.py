@@ -5,18 +5,36 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mmwave.recording.checks import signal_tests
-from mmwave.recording.checks.findings import describe_order
-from mmwave.recording.checks.layout_fit import LayoutFit, clean_window, fit_layout, is_clipped
+from mmwave.recording.checks import findings, signal_tests
+from mmwave.recording.checks.layout_fit import (
+    FEWEST_WORDS,
+    LayoutFit,
+    clean_window,
+    fit_layout,
+    is_clipped,
+    lacks_pairs,
+)
 from mmwave.recording.checks.signal_tests import Samples, chirps_of
+from mmwave.recording.formats.cascade import CascadeStream
 from mmwave.recording.formats.hsi import HsiHeader
 from mmwave.recording.streams import Stream
+from mmwave.waveform.adc import Adc
 
 Confidence = Literal["high", "medium", "low"]
 
 _RX_COUNT = 4
 _LONGEST_PERIOD = 16
-_CODE_SEARCH_BYTES = 2**21
+_SEARCH_BYTES = 2**22
+_CODE_SEARCH_CHIRPS = 128
+_SURE_LEAD_DB = 1.5
+_FEWEST_LOOPS = 3
+_LEAK_BINS = 4
+_VOTING_ECHOES, _SURE_VOTES = 5, 3
+_PERIOD_MISFIT = 0.03
+_ALIKE_SIZE = 0.7
+_FILLED_BAND = 1 / 16
+_FEWEST_JUMPS = 3
+_CASCADE_BOARD = "mmwcas-rf-evm"
 
 
 @dataclass(frozen=True)
@@ -30,37 +48,72 @@ class Suggestion:
 
 
 def suggest_settings(stream: Stream) -> list[Suggestion]:
-    """Guesses at layout, I/Q order, samples and code. Noise alone gives none."""
+    """Guesses at layout, I/Q order, samples, code and chirps. Noise alone gives none."""
     words = clean_window(stream, 0, stream.size, 64)
-    if len(words) < 2048:
+    if len(words) < FEWEST_WORDS:
         return []
+    if lacks_pairs(words, Adc()):
+        return [Suggestion("damage", findings.missing_pairs().message, "high", {})]
     fit = fit_layout(words, None, _RX_COUNT, None)
     if not fit.is_clear and not fit.breaks:
         return []
-    adc, breaks = fit.adc, fit.breaks
-    sure: Confidence = "high" if fit.lead_db > 1.5 else "medium" if fit.is_clear else "low"
-    if is_clipped(words, adc.bits):
+    adc = fit.adc
+    sure: Confidence = (
+        "high" if fit.lead_db > _SURE_LEAD_DB else "medium" if fit.is_clear else "low"
+    )
+    if is_clipped(words, adc) or fit.has_images:
         sure = "low"
     names = ("format", "lanes", "interleaved", "reordered", "bits")
     keys = {f"adc.{name}": getattr(adc, name) for name in names}
-    found = [Suggestion("layout", f"{adc.bits}-bit {describe_order(adc)}", sure, keys)]
-    if not breaks:
-        return found
-    shift = 0 if breaks.at(0) else breaks.start
-    chirps = chirps_of(fit.streams, _RX_COUNT, breaks.period, shift)
-    if adc.is_complex and chirps.size:
-        found.append(_iq_order(chirps, sure))
+    layout = Suggestion("layout", f"{adc.bits}-bit {findings.describe_order(adc)}", sure, keys)
+    return [layout, *_from_chirps(stream, fit, _RX_COUNT, sure)]
+
+
+def suggestions_of_cascade(stream: Stream, cascade: CascadeStream) -> list[Suggestion]:
+    """Guesses for the files of a TDA2 board, which fix the layout and the number of RX."""
+    rx_count, adc = cascade.rx_count, Adc(lanes=1, interleaved=True)
+    keys = {"board": _CASCADE_BOARD, "mimo.rx": list(range(rx_count))}
+    found = [Suggestion("layout", f"{rx_count} RX, as the TDA2 files say", "high", keys)]
+    streams = signal_tests.sample_streams(stream.words(0, _SEARCH_BYTES // 4), adc, rx_count)
+    fit = LayoutFit(adc, streams, signal_tests.find_breaks(streams), False, 0.0, True)
+    found += _from_chirps(stream, fit, rx_count, "high")
+    if fit.breaks and cascade.frame_bytes:
+        chirps, rest = divmod(cascade.frame_bytes, 4 * rx_count * fit.breaks.period)
+        text = f"{chirps} chirps in a frame, by the index files"
+        found = [guess for guess in found if guess.topic != "chirps"]
+        found += [Suggestion("chirps", text, "high", {"frame.chirps": chirps})] * (not rest)
+    return found
+
+
+def _from_chirps(
+    stream: Stream, fit: LayoutFit, rx_count: int, sure: Confidence
+) -> list[Suggestion]:
+    """The guesses that need the ends of the chirps."""
+    if not (breaks := fit.breaks):
+        return []
+    streams = signal_tests.sample_streams(stream.words(0, _SEARCH_BYTES), fit.adc, rx_count)
+    chirps = chirps_of(streams, rx_count, breaks.period, breaks.shift)
+    near = chirps_of(fit.streams, rx_count, breaks.period, breaks.shift)
+    found = [_iq_order(near, sure)] if fit.adc.is_complex and near.size else []
     text = f"{breaks.period} samples in a chirp"
     found.append(Suggestion("samples", text, sure, {"chirp.samples": breaks.period}))
-    if code := _code(_first_chirps(stream, fit, breaks.period, shift)):
-        found.append(code)
-    return found
+    period, code = _code(chirps[:_CODE_SEARCH_CHIRPS])
+    jumps, _ = signal_tests.find_frame_breaks(chirps[:, 0], period)
+    if len(jumps) >= _FEWEST_JUMPS and len(set(np.diff([0, *jumps]))) == 1:
+        text = f"{jumps[0]} chirps in a frame (if {rx_count} RX), as the scene jumps so often"
+        found.append(Suggestion("chirps", text, "medium", {"frame.chirps": jumps[0]}))
+    return [*found, code] if code else found
 
 
 def suggestions_of_hsi(header: HsiHeader) -> list[Suggestion]:
     """What the HSI headers of a capture state."""
     kind = "complex" if header.is_complex else "real"
-    layout = {"adc.format": kind, "adc.bits": header.bits, "adc.interleaved": header.interleaved}
+    layout: dict[str, Any] = {
+        "adc.format": kind,
+        "adc.bits": header.bits,
+        "adc.interleaved": header.interleaved,
+    }
+    layout |= {"mimo.rx": list(header.rx)}
     samples, why = header.samples, "as the HSI headers say"
     text = f"{header.bits}-bit {kind} samples of RX {', '.join(map(str, header.rx))}, {why}"
     return [
@@ -80,38 +133,28 @@ def _iq_order(chirps: Samples, sure: Confidence) -> Suggestion:
     return Suggestion("iq_order", text, sure, {"adc.iq_order": order})
 
 
-def _first_chirps(stream: Stream, fit: LayoutFit, samples: int, shift: int) -> Samples:
-    streams = signal_tests.sample_streams(stream.words(0, _CODE_SEARCH_BYTES), fit.adc, _RX_COUNT)
-    return chirps_of(streams, _RX_COUNT, samples, shift)[:128]
-
-
-def _code(chirps: Samples) -> Suggestion | None:
-    """The slow-time code, from the strongest echoes. None if they show no code."""
-    longest = min(_LONGEST_PERIOD, len(chirps) // 3)
+def _code(chirps: Samples) -> tuple[int, Suggestion | None]:
+    """The period of the slow-time code, and the code itself if the strongest echoes show one."""
+    longest, (_, rx_count, size) = min(_LONGEST_PERIOD, len(chirps) // _FEWEST_LOOPS), chirps.shape
     if longest < 2:
-        return None
-    spectra, bins, size = (
-        signal_tests.range_spectra(chirps),
-        signal_tests.echo_bins(chirps),
-        chirps.shape[2],
-    )
+        return 1, None
+    spectra, bins = signal_tests.range_spectra(chirps), signal_tests.echo_bins(chirps)
     # Leakage lies in the outer bins, and reaches the RX from one TX more than from another.
-    bins = bins[(bins >= 4) & (bins < (size - 3 if np.iscomplexobj(chirps) else size // 2))]
-    votes = [_code_of_echo(spectra[..., number], longest) for number in bins[:5]]
-    if not votes:
-        return None
-    period, bands = winner = max(votes, key=votes.count)
+    stop = size - _LEAK_BINS + 1 if np.iscomplexobj(chirps) else size // 2
+    bins = bins[(bins >= _LEAK_BINS) & (bins < stop)][:_VOTING_ECHOES]
+    votes = [_code_of_echo(spectra[..., number], longest) for number in bins]
+    period, bands = winner = max(votes, key=votes.count, default=(1, ()))
     if period == 1:
-        return None
-    sure: Confidence = "medium" if votes.count(winner) > len(votes) / 2 else "low"
+        return 1, None
     if len(bands) == period:
-        text = f"repeats every {period} chirps with no empty band, as TDM does (if 4 RX)"
-        return Suggestion("code", text, "low", {"mimo.scheme": "tdm"})
-    if votes.count(winner) >= 3:
+        text = f"repeats every {period} chirps with no empty band, as TDM does (if {rx_count} RX)"
+        return period, Suggestion("code", text, "low", {"mimo.scheme": "tdm"})
+    sure: Confidence = "medium" if votes.count(winner) > len(votes) / 2 else "low"
+    if votes.count(winner) >= _SURE_VOTES:
         sure = "high"
-    text = f"DDMA with {len(bands)} TX in {period} bands (if 4 RX); which TX has which is open"
+    text = f"DDMA with {len(bands)} TX in {period} bands (if {rx_count} RX); which TX has which "
     keys = {"mimo.scheme": "ddma", "mimo.bands": period, "mimo.tx_bands": list(bands)}
-    return Suggestion("code", text, sure, keys)
+    return period, Suggestion("code", text + "is open", sure, keys)
 
 
 def _code_of_echo(echo: Samples, longest: int) -> tuple[int, tuple[int, ...]]:
@@ -125,12 +168,12 @@ def _code_of_echo(echo: Samples, longest: int) -> tuple[int, tuple[int, ...]]:
         [np.vdot(a, b) / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-9) for a, b in pairs]
     )
     misfit = 1 - np.abs(likeness)
-    period = 1 + int(np.argmax(misfit <= 2 * misfit.min() + 0.03))
+    period = 1 + int(np.argmax(misfit <= 2 * misfit.min() + _PERIOD_MISFIT))
     count = len(echo) // period * period
     turns = np.exp(-1j * np.angle(likeness[period - 1]) * np.arange(count) / period)
     loops = (echo[:count] * turns[:, None]).reshape(-1, period, echo.shape[1])
-    if (size := np.linalg.norm(loops, axis=(0, 2))).min() > 0.7 * size.max():
+    if (size := np.linalg.norm(loops, axis=(0, 2))).min() > _ALIKE_SIZE * size.max():
         return period, tuple(range(period))
     power = (np.abs(np.fft.fft(loops, axis=1)) ** 2).sum(axis=(0, 2))
-    filled = np.flatnonzero(power >= power.max() / 16).tolist()
+    filled = np.flatnonzero(power >= _FILLED_BAND * power.max()).tolist()
     return period, min(tuple(sorted((n - first) % period for n in filled)) for first in filled)

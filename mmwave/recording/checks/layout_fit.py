@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from mmwave.data.layout import in_sample_order
 from mmwave.data.loss import runs_of
 from mmwave.recording.checks.signal_tests import (
     MIN_SAMPLES,
@@ -15,6 +16,8 @@ from mmwave.recording.checks.signal_tests import (
     blocks_of,
     disorder_db,
     find_breaks,
+    has_images,
+    lacks_every_second_pair,
     sample_streams,
 )
 from mmwave.recording.streams import Stream
@@ -30,6 +33,24 @@ FEWEST_WORDS = 2048
 _SEARCH_BYTES = 2**21
 _GROUP_BYTES = 64
 _LONGEST_SEGMENT = 1024
+_SCORED_SAMPLES = 2**15
+_FEWEST_SEGMENTS = 4
+_FIRST_SEGMENT = 64
+"""Where no config gives a length, the search starts with one that few chirps are shorter than."""
+
+_TIE_DB = 0.02
+_LEAST_LEAD_DB, _ONE_WORD_DB = 0.4, 40
+"""A lead that chance gives: a least one, and a part that falls as the root of the words."""
+_CHIRP_CREDIT = 3
+"""A layout needs this many times less lead if it alone shows chirps of the config's length."""
+_HANDICAP_DB = 3
+"""What a wrong order can gain by merging tones, or by where a burst falls in its segments."""
+_SIGN_SHARE, _SMALL_SHARE = 0.1, 0.7
+"""Of short samples, at least so many have each sign, and so many are under half of full scale."""
+_CLIPPED_SHARE = 0.02
+_BURST_WORDS = 8
+_LOUD_QUANTILE, _BURST_OVER_LOUD = 0.85, 3
+"""Bursts fill less than the rest of a capture. Noise and a few beating tones stay under that."""
 
 # In order of how common they are, which settles a tie.
 _LAYOUTS = (
@@ -68,21 +89,45 @@ def fit_bits(words: Words, bits: int) -> int:
         for width in (12, 14):
             negative = np.count_nonzero(words >= 3 << width - 2) / len(words)
             positive = np.count_nonzero(words < 1 << width - 2) / len(words)
-            if high < 1 << width and min(negative, positive) > 0.1 and negative + positive > 0.7:
+            is_signed = min(negative, positive) > _SIGN_SHARE
+            if high < 1 << width and is_signed and negative + positive > _SMALL_SHARE:
                 return width
     fits = high < 2**bits if low >= 0 else max(-low - 1, high) < 2 ** (bits - 1)
     return bits if fits else 16
 
 
-def clipped_values(words: Words, bits: int) -> int:
+def clipped_values(words: Words, adc: Adc) -> int:
     """How many words lie at either end of the ADC's range."""
+    words, bits = in_sample_order(words, adc) if adc.rdif else words, adc.bits
     # In unsigned arithmetic the highest and the lowest level are neighbours.
     above_top = (words.view(np.uint16) - np.uint16(2 ** (bits - 1) - 1)) & np.uint16(2**bits - 1)
     return int(np.count_nonzero(above_top < 2))
 
 
-def is_clipped(words: Words, bits: int) -> bool:
-    return clipped_values(words, bits) > 0.02 * len(words)
+def is_clipped(words: Words, adc: Adc) -> bool:
+    return clipped_values(words, adc) > _CLIPPED_SHARE * len(words)
+
+
+def _without_bursts(words: Words, bits: int) -> Words:
+    """The words with zeros for each burst of interference, which no layout turns into tones."""
+    groups = words[: len(words) // _BURST_WORDS * _BURST_WORDS].reshape(-1, _BURST_WORDS)
+    power = np.square(groups << 16 - bits, dtype=np.float32).sum(axis=1)
+    is_burst = power > _BURST_OVER_LOUD * np.quantile(power, _LOUD_QUANTILE)
+    return np.where(is_burst[:, None], 0, groups).ravel() if is_burst.any() else words
+
+
+def lacks_pairs(words: Words, adc: Adc) -> bool:
+    """Whether every second group of words never reached the file."""
+    if not adc.is_complex or adc.interleaved:
+        return False
+    streams = sample_streams(words, adc, 1)
+    if not (breaks := find_breaks(streams)):
+        return False
+    # Real samples, read as complex ones, come in such pairs too. They have no images as real ones.
+    as_real = sample_streams(words, replace(adc, format="real"), 1)
+    return lacks_every_second_pair(blocks_of(streams, breaks.period, breaks.shift)) and has_images(
+        blocks_of(as_real, 2 * breaks.period, 2 * breaks.shift)
+    )
 
 
 @dataclass(frozen=True)
@@ -91,6 +136,7 @@ class LayoutFit:
 
     `lead_db` is its lead in `disorder_db` over the stated layout or, if it is that one or none
     was stated, over the next best. `is_clear` says that the lead is more than chance gives.
+    `has_images` says that even this layout leaves each echo with an image.
     """
 
     adc: Adc
@@ -99,6 +145,7 @@ class LayoutFit:
     is_stated: bool
     lead_db: float
     is_clear: bool
+    has_images: bool = False
 
 
 def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | None) -> LayoutFit:
@@ -108,63 +155,83 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
     layouts = [replace(adc, bits=bits) for adc in _LAYOUTS]
     if stated:
         layouts = [stated, *(adc for adc in layouts if _order(adc) != _order(stated))]
-    streams = [sample_streams(words, adc, len(adc.rx_slots(rx))) for adc in layouts]
+    calm = _without_bursts(words, bits)
+    streams = [sample_streams(calm, adc, len(adc.rx_slots(rx))) for adc in layouts]
     # Four lanes carry an RX that is off as zeros, which rules them out for some data.
-    possible = [True, *(each[:, :64].any(axis=1).sum() <= rx_count for each in streams[1:])]
+    possible = [
+        True,
+        *(each[:, :_FIRST_SEGMENT].any(axis=1).sum() <= rx_count for each in streams[1:]),
+    ]
     layouts, streams = list(compress(layouts, possible)), list(compress(streams, possible))
     breaks: dict[int, Breaks | None] = {}
-    scores = np.full(len(layouts), np.inf)
+    imaged: dict[int, bool] = {}
+    scores, handicaps = np.full(len(layouts), np.inf), np.zeros(len(layouts))
     scored: set[tuple[int, int]] = set()
 
     def leader_with(length: int, start: int) -> int:
         if (length, start) not in scored:
             scored.add((length, start))
             np.minimum(scores, [_disorder(each, length, start) for each in streams], out=scores)
-        return int(np.flatnonzero(scores <= scores.min() + 0.02)[0])
+        return int(np.flatnonzero(scores + handicaps <= (scores + handicaps).min() + _TIE_DB)[0])
+
+    def whole(number: int) -> Samples:
+        """With the bursts, among which are the transients that mark the start of a chirp."""
+        adc = layouts[number]
+        return (
+            streams[number] if calm is words else sample_streams(words, adc, len(streams[number]))
+        )
+
+    def has_chirps(number: int) -> bool:
+        return bool((found := breaks[number]) and found.period == samples)
 
     # A layout shows its tones only in segments that hold no break, and its breaks only where it
     # is right. So each leader in turn supplies the segments on which all are judged.
-    first = leader_with(samples or 64, 0)
-    first_scores = scores.copy()
+    first = leader_with(samples or _FIRST_SEGMENT, 0)
     best = 0 if stated else first
     while best not in breaks:
-        found = breaks[best] = find_breaks(streams[best], samples)
-        length = found.period if found else samples or 128
-        best = leader_with(length, found.start if found and not found.at(0) else 0)
+        found = breaks[best] = find_breaks(whole(best), samples)
+        length, start = (found.period, found.shift) if found else (samples or 2 * _FIRST_SEGMENT, 0)
+        imaged[best] = has_images(blocks_of(streams[best], length, start))
+        # Interleaved RX, read as one, give longer chirps and so finer bins, which flatter them.
+        # But they give images too. A rival must also not make two faults out of none.
+        if stated and not best:
+            is_doubted = imaged[0] and bool(found) and not has_chirps(0)
+            handicaps[0] = _HANDICAP_DB * is_doubted
+        else:
+            is_needless = bool(stated) and has_chirps(0) and not has_chirps(best)
+            handicaps[best] = _HANDICAP_DB * (imaged[best] + is_needless)
+        best = leader_with(length, start)
         if best or not stated:
             # The same words are half as many complex samples as real ones.
             leader_with(max(MIN_SAMPLES, length // 2), 0)
             best = leader_with(2 * length, 0)
     if not np.isfinite(scores).all():
         return LayoutFit(layouts[0], streams[0], None, bool(stated), 0.0, False)
-    chance_db = 0.4 + 40 / len(words) ** 0.5
+    scores += handicaps
+    needed_db = chance_db = _LEAST_LEAD_DB + _ONE_WORD_DB / len(words) ** 0.5
     # A few tones stay a few tones in a wrong order, so the lead may be small. Their breaks tell.
-    has_chirps = {n: bool(found and found.period == samples) for n, found in breaks.items()}
-    needed_db = chance_db / 3 if stated and has_chirps[best] and not has_chirps[0] else chance_db
+    if stated and has_chirps(best) and not has_chirps(0):
+        needed_db /= _CHIRP_CREDIT
     if stated and scores[0] - scores[best] < needed_db:
         best = 0
-    is_stretched = (own := breaks.get(0)) and samples and own.period == rx_count * samples
-    is_rival = layouts[first].interleaved and layouts[first].is_complex
-    was_led = is_rival and first_scores[0] > first_scores[first] + chance_db
-    if stated and not best and is_stretched and was_led:
-        # Interleaved RX, read as one, give longer chirps and so finer bins, which flatter them.
-        found = breaks[first] = find_breaks(streams[first], samples)
-        if found and found.period == samples:
-            best, scores = first, first_scores
     lead = float((scores[0] if stated and best else np.delete(scores, best).min()) - scores[best])
-    is_stated = bool(stated) and not best
-    return LayoutFit(layouts[best], streams[best], breaks[best], is_stated, lead, lead >= chance_db)
+    is_stated, is_clear = bool(stated) and not best, lead >= chance_db
+    return LayoutFit(
+        layouts[best], whole(best), breaks[best], is_stated, lead, is_clear, imaged[best]
+    )
 
 
 def _order(adc: Adc) -> tuple[object, ...]:
     """What tells layouts apart, short of the I/Q order."""
     lanes = adc.lanes if adc.is_complex != adc.reordered else 1
-    return adc.format, lanes, adc.interleaved
+    return adc.format, lanes, adc.interleaved, adc.rdif
 
 
 def _disorder(streams: Samples, length: int, start: int) -> float:
-    blocks = blocks_of(streams[:, : start + 2**15 // len(streams)], length, start)
-    return disorder_db(blocks[..., :_LONGEST_SEGMENT]) if blocks.size >= 4 * length else np.inf
+    blocks = blocks_of(streams[:, : start + _SCORED_SAMPLES // len(streams)], length, start)
+    if blocks.size < _FEWEST_SEGMENTS * length:
+        return np.inf
+    return disorder_db(blocks[..., :_LONGEST_SEGMENT])
 
 
 def shows_word_order(stream: Stream, radar: Radar) -> bool:

@@ -12,6 +12,8 @@ from mmwave.recording.stream_frames import StreamFrames
 
 SURVEY_BYTES = 2**26
 """A longer capture is judged by frames spread evenly through it."""
+_HARMLESS_SHARE = 1e-3
+_CLIPPING_FRAMES = 3
 
 
 @dataclass
@@ -55,12 +57,12 @@ def survey(frames: StoredFrames, indices: Iterable[int]) -> Survey:
 
 def _clipped_share(frame: Frame) -> float:
     words = frame.words
-    return clipped_values(words, frame.radar.adc.bits) / words.size
+    return clipped_values(words, frame.radar.adc) / words.size
 
 
 def clipping_warnings(share: float) -> list[str]:
     """A warning if more is clipped than a spike at the edge of each chirp would give."""
-    if share <= 1e-3:
+    if share <= _HARMLESS_SHARE:
         return []
     return [
         f"{share:.1%} of the ADC's values are clipped, which makes false targets. Lower the RX "
@@ -69,6 +71,10 @@ def clipping_warnings(share: float) -> list[str]:
 
 
 def check_clipping(frames: StoredFrames) -> list[str]:
-    """A warning text if the first, middle and last frame are clipped enough to matter."""
-    count = min(3, SURVEY_BYTES // frames.radar.frame_bytes)
+    """A warning text if the first, middle and last frame are clipped enough to matter.
+
+    Args:
+        frames: A capture or a recording, as `open_frames` returns it.
+    """
+    count = min(_CLIPPING_FRAMES, SURVEY_BYTES // frames.radar.frame_bytes)
     return clipping_warnings(survey(frames, spread(len(frames), count)).clipped_share)

@@ -106,7 +106,7 @@ class Reading:
         return ",".join(self.names) or "sample"
 
     def cubes(self, values: NDArray[Any], radar: Radar) -> NDArray[Any]:
-        """A slice of whole frames of the array as [frame, chirp, rx, sample, (I, Q) or (value,)]."""
+        """Whole frames of the array as [frame, chirp, rx, sample, (I, Q) or (value,)]."""
         names = self.names
         values = values.reshape([-1 if name == "frame" else size for name, size in self.sizes])
         values = values.transpose([names.index(name) for name in _CUBE_ORDER if name in names])

@@ -105,7 +105,7 @@ class CubeFrames(StoredFrames):
 
 
 def _unsigned_bits(values: NDArray[Any], stated_bits: int) -> int | None:
-    """The width of words whose values lie just above 0 and just under their top, and not between."""
+    """The width of words whose values lie just above 0 or just under their top, not between."""
     parts = np.r_[values.real, values.imag] if values.dtype.kind == "c" else values
     with np.errstate(invalid="ignore"):
         parts = parts.astype(np.float64)

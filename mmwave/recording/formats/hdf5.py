@@ -85,9 +85,10 @@ def _datasets(file: Any) -> Iterator[tuple[str, Any]]:
             seen.add(entry.id)
             if isinstance(entry, h5py.Group) and prefix.count("/") < DEEPEST_NESTING:
                 groups.append((f"{prefix}{name}/", entry))
-            elif isinstance(entry, h5py.Dataset) and not (entry.is_virtual or entry.external):
-                if entry.shape is not None:
-                    yield f"{prefix}{name}", entry
+            elif isinstance(entry, h5py.Dataset) and entry.shape is not None:
+                if entry.is_virtual or entry.external:
+                    continue
+                yield f"{prefix}{name}", entry
 
 
 def _array(path: Path, dataset: Any, is_matlab: bool) -> StoredArray:

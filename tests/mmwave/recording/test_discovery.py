@@ -247,7 +247,7 @@ def test_a_cut_off_frame_warns_and_a_wrong_config_is_an_error(tmp_path):
     path = saved(tmp_path / "a.bin", DATA[:-5000])
     with pytest.warns(MmwaveWarning, match="cut off after 11,384 bytes.* 2 whole frames"):
         assert bytes_of(open_frames(path, RADAR)) == DATA[: 2 * RADAR.frame_bytes]
-    with pytest.raises(RecordingError, match=r"49,152 bytes.*20,480 bytes.*samples = 64"):
+    with pytest.raises(RecordingError, match=r"(?s)49,152 bytes.*20,480 bytes.*samples = 64"):
         open_frames(saved(path, DATA), make_radar(chirps=16, chirp={"samples": 80}))
 
 

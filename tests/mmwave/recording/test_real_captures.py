@@ -12,6 +12,7 @@ from mmwave.recording import check_clipping, check_samples
 from mmwave.recording.checks.findings import corrected
 from mmwave.recording.checks.guess_config import suggest_settings
 from mmwave.recording.checks.samples import examine_stream
+from mmwave.recording.checks.signal_tests import echo_bins
 from mmwave.recording.discovery import load_capture
 from processing import Processor
 
@@ -142,6 +143,40 @@ def test_the_suggestions_without_a_config_are_right(name, real):
     assert keys.get("adc.iq_order", "iq") == radar.adc.iq_order
     assert keys["chirp.samples"] == radar.samples
     assert keys.get("mimo.bands") == radar.mimo.get("bands")
+
+
+def test_zero_fill_off_the_packet_grid_is_found(real, cli):
+    keys = json.loads(cli("inspect", real / "captures/xwr1843-road-lost-packets", "--json").out)
+    assert (keys["lost_bytes"], keys["damaged_frames"]) == (122 * 1456, [1])
+
+
+def test_offset_binary_gets_a_cure_that_gives_its_peaks(real, tmp_path, cli):
+    folder, fixed = real / "captures/awr1243-offset-binary", tmp_path / "fixed.toml"
+    assert "I, Q pairs, RX interleaved" in cli("inspect", folder, "--save-radar", fixed).err
+    frames = open_frames(folder, fixed)
+    assert check_samples(frames) == []
+    assert sorted(echo_bins(frames[0].cube)[:3]) == [0, 13, 16]
+
+
+@pytest.mark.parametrize("samples", [128, 64, 32])
+def test_half_words_are_named_and_no_count_hides_them(samples, real):
+    capture = load_capture(real / "captures/awr1843-half-words")
+    radar = replace(capture.radar, chirp=replace(capture.radar.chirp, samples=samples))
+    (finding,) = examine_stream(capture.stream, radar).findings
+    assert "half of the words are missing" in finding.message
+    assert not finding.settings
+    assert [guess.topic for guess in suggest_settings(capture.stream)] == ["damage"]
+
+
+def test_the_cyclist_is_left_and_the_pedestrian_right(real):
+    folder = real / "captures/awr1843-uw-camera"
+    (frame,) = open_frames(folder)
+    points = Processor(frame.radar).points(frame)
+    for truth in json.loads((folder / "truth.json").read_text())["computed"]["objects"].values():
+        is_near = abs(points["range_m"] - truth["range_m"]) < 0.25
+        own = points[is_near & (abs(points["velocity_m_s"] - truth["velocity_m_s"]) < 0.1)]
+        strongest = own[own["snr_db"].argmax()]
+        assert strongest["azimuth_deg"] == pytest.approx(truth["azimuth_deg"], abs=3)
 
 
 def test_a_mirrored_cube_is_noticed(real, tmp_path):

@@ -94,6 +94,8 @@ def random_case(seed: int) -> tuple[Radar, Scene]:
             {"scheme": "tb-ddma", "beams_sin": [-0.3, -0.1, 0.1, 0.3]},
         )
         board = one_of("awr1843boost", "awr2944evm", "awr2243boost", "iwr6843ods")
+        if mimo["scheme"] == "tdm":
+            board = one_of(board, "iwr1443boost", "iwrl6432boost", "awrl6844evm")
         radar = build_radar(board, one_of(24, 48, 96, 192), one_of(64, 128, 200, 256), **mimo)
     if random.integers(8) == 0:
         ready = Scene.load(one_of("road", "room", "interference", "one-car"))

@@ -6,12 +6,21 @@ from typing import Annotated
 import typer
 
 from mmwave_cli import console
-from mmwave_cli.options import BoardOption, OptionalRadarOption, OverwriteOption, SkipBytesOption
+from mmwave_cli.options import (
+    AxesOption,
+    BoardOption,
+    OptionalRadarOption,
+    OverwriteOption,
+    SkipBytesOption,
+)
 
 
 def run(
     source: Annotated[
-        Path, typer.Argument(metavar="INPUT", help="A recording, a capture, a config or a preset.")
+        Path,
+        typer.Argument(
+            metavar="INPUT", help="A recording, a capture, a point stream, a config or a preset."
+        ),
     ],
     radar: OptionalRadarOption = None,
     board: BoardOption = None,
@@ -20,9 +29,12 @@ def run(
         bool, typer.Option("--all", help="Look for loss and clipping in every frame.")
     ] = False,
     skip_bytes: SkipBytesOption = 0,
+    axes: AxesOption = None,
     save_radar: Annotated[
         Path | None,
-        typer.Option("--save-radar", help="Write a radar.toml with the settings that fit."),
+        typer.Option(
+            "--save-radar", help="Write a radar.toml with the settings that fit, or draft one."
+        ),
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -37,27 +49,28 @@ def run(
 
     from mmwave import MmwaveError
     from mmwave.export.output import atomic_output
-    from mmwave.recording.checks.findings import corrected
+    from mmwave.recording.formats.point_stream import is_point_stream
+    from mmwave_cli.inspection.draft import radar_text
     from mmwave_cli.inspection.examine import inspect_input
-    from mmwave_cli.inspection.report import as_keys, print_report
+    from mmwave_cli.inspection.report import as_keys, common_keys, print_report
+    from mmwave_cli.streams.inspection import inspect_stream, open_stream
 
-    found = inspect_input(source, radar, board, skip_bytes, read_all)
+    if is_point_stream(source):
+        others = {"skip_bytes": skip_bytes, "axes": axes, "save_radar": save_radar}
+        with open_stream(source, radar, board, **others) as stream:
+            inspect_stream(stream, source, as_json, common_keys())
+        return
+    if save_radar and save_radar.suffix.lower() != ".toml":
+        raise MmwaveError(f"--save-radar writes TOML, so {save_radar} must end in .toml.")
+    found = inspect_input(source, radar, board, skip_bytes, axes, read_all)
     if as_json:
         console.say(json.dumps(as_keys(found), indent=2))
     else:
         print_report(found)
     if save_radar:
-        if found.radar is None:
-            raise MmwaveError(
-                "There is no config to save, and samples tell neither slope nor timing. "
-                "Name one with --radar."
-            )
-        if save_radar.suffix.lower() != ".toml":
-            raise MmwaveError(f"--save-radar writes TOML, so {save_radar} must end in .toml.")
-        text = corrected(found.radar, found.examination.findings).to_toml()
+        text, advice = radar_text(found, board)
         with atomic_output(save_radar, overwrite=overwrite) as draft:
             draft.write_text(text, encoding="utf-8")
-        if not as_json:
-            console.say(f"Wrote {save_radar}. Use it with --radar.")
+        (console.tell if as_json else console.say)(f"Wrote {save_radar}. {advice}")
     elif found.error:
         raise MmwaveError(found.error)

@@ -51,7 +51,7 @@ def run(
     with RecordingWriter(output, simulator.radar, overwrite=overwrite, origin="simulate") as writer:
         for frame in console.progress(simulator.frames(frames), "Simulating", frames):
             writer.append(frame.words.data)
-            clipped += clipped_values(frame.words, simulator.radar.adc.bits)
+            clipped += clipped_values(frame.words, simulator.radar.adc)
     if clipped:
         console.warn(
             f"{clipped:,} ADC values clipped, which makes false targets. Weaken the strongest "

@@ -1,5 +1,6 @@
 """Everything that `mmwave inspect` finds out about a capture or a config."""
 
+import math
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,15 +11,19 @@ from mmwave.recording.card_files import CaptureFiles
 from mmwave.recording.checks.guess_config import (
     Suggestion,
     suggest_settings,
+    suggestions_of_cascade,
     suggestions_of_hsi,
 )
 from mmwave.recording.checks.samples import Examination, examine_frames, examine_stream
 from mmwave.recording.checks.survey import SURVEY_BYTES, Survey, clipping_warnings, spread, survey
 from mmwave.recording.discovery import is_config_file, load_capture
+from mmwave.recording.formats.cubes import chosen_arrays
 from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
 from mmwave.recording.opening import frames_of
 from mmwave.recording.parts import captures_in
 from mmwave_cli import console
+
+_MOST_FRAMES_SURVEYED = 1000
 
 
 @dataclass
@@ -46,16 +51,21 @@ class Inspection:
 
 
 def inspect_input(
-    path: Path, radar: str | None, board: str | None, skip_bytes: int, read_all: bool
+    path: Path,
+    radar: str | None,
+    board: str | None,
+    skip_bytes: int,
+    axes: str | None,
+    read_all: bool,
 ) -> Inspection:
     found = Inspection(path)
     with warnings.catch_warnings(action="always"):
         warnings.showwarning = lambda message, *_, **__: found.warn(str(message))
         if not _is_config(path):
-            _inspect_capture(found, load_capture(path, radar, board, skip_bytes), read_all)
-        elif radar or skip_bytes:
+            _inspect_capture(found, load_capture(path, radar, board, skip_bytes, axes), read_all)
+        elif radar or skip_bytes or axes:
             raise MmwaveError(
-                f"{path} is a config, but --radar and --skip-bytes go with a capture. "
+                f"{path} is a config, but --radar, --axes and --skip-bytes go with a capture. "
                 "Name the capture as the input, or leave them out."
             )
         else:
@@ -81,17 +91,21 @@ def _inspect_capture(found: Inspection, capture: CaptureFiles, read_all: bool) -
         if stream is None:
             assert capture.cubes
             found.notes.append(f"The file holds {capture.cubes.describe()}.")
+            found.suggestions = _suggestions_of_cube(capture)
         elif not stream.size:
             found.error = f"{capture.path} holds no samples. Record it again."
+        elif capture.hsi:
+            found.suggestions = suggestions_of_hsi(capture.hsi)
+        elif capture.cascade:
+            found.suggestions = suggestions_of_cascade(stream, capture.cascade)
         else:
-            hsi = capture.hsi
-            found.suggestions = suggestions_of_hsi(hsi) if hsi else suggest_settings(stream)
+            found.suggestions = suggest_settings(stream)
         return
     try:
         frames = frames_of(capture)
     except RecordingError as error:
         found.error = str(error)
-        if stream and stream.size:
+        if stream and stream.size and not capture.axes.names:
             found.examination = examine_stream(stream, capture.radar)
     else:
         _inspect_frames(found, frames, read_all)
@@ -99,12 +113,31 @@ def _inspect_capture(found: Inspection, capture: CaptureFiles, read_all: bool) -
     found.warn(*(text for text in messages if text not in (found.error or "")))
 
 
+def _suggestions_of_cube(capture: CaptureFiles) -> list[Suggestion]:
+    """The counts that follow from a cube's shape, where the user has named each axis."""
+    assert capture.cubes
+    arrays, names = chosen_arrays(capture.cubes, capture.axes).values(), capture.axes.names
+    array = max(arrays, key=lambda each: each.size)
+    if len(names) != len(array.shape) or not {"sample", "rx"} <= set(names):
+        return []
+    sizes = dict(zip(names, array.shape, strict=True))
+    chirps = math.prod(sizes.get(name, 1) for name in ("chirp", "loop", "tx"))
+    kind = "complex" if array.dtype.kind == "c" or {"iq", "qi"} & set(names) else "real"
+    layout = {"adc.format": kind, "mimo.rx": list(range(sizes["rx"]))}
+    return [
+        Suggestion("layout", f"{kind} samples of {sizes['rx']} RX", "high", layout),
+        Suggestion("samples", str(sizes["sample"]), "high", {"chirp.samples": sizes["sample"]}),
+        Suggestion("chirps", str(chirps), "high", {"frame.chirps": chirps}),
+    ]
+
+
 def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> None:
     radar, count = frames.radar, len(frames)
     found.frames, found.notes = count, list(frames.notes)
     found.duration_s = frames[-1].time_s - frames[0].time_s + radar.frame_period_s
     found.examination = examine_frames(frames)
-    indices = spread(count, count if read_all else min(1000, SURVEY_BYTES // radar.frame_bytes))
+    most = min(_MOST_FRAMES_SURVEYED, SURVEY_BYTES // radar.frame_bytes)
+    indices = spread(count, count if read_all else most)
     found.survey = survey(frames, console.progress(indices, "Reading", len(indices)))
     found.warn(*clipping_warnings(found.survey.clipped_share))
     if doubt := found.examination.doubt_of_order(radar):

@@ -5,10 +5,11 @@ from typing import Any
 
 from mmwave import Radar
 from mmwave.firmware.limits import check_limits
-from mmwave.recording.checks.findings import toml_settings
+from mmwave.recording.checks.findings import toml_lines
 from mmwave.recording.checks.survey import Survey
 from mmwave.waveform.radar_file import radar_to_dict
 from mmwave_cli import console
+from mmwave_cli.inspection.draft import suggested_toml
 from mmwave_cli.inspection.examine import Inspection
 from mmwave_cli.summary import radar_rows
 
@@ -22,18 +23,23 @@ _CHECKS = {
     "chirps": "Chirps in a frame",
 }
 _VERDICTS = {"fits": "fits", "wrong": "WRONG", "open": "the data cannot tell"}
-_TOPICS = _CHECKS | {"code": "Code"}
+_TOPICS = _CHECKS | {"code": "Code", "damage": "Damage"}
 _RADAR_KEYS = ("samples", "chirps", "rx", "frame_bytes")
+
+
+def common_keys() -> dict[str, Any]:
+    """The keys that the JSON object has for any input."""
+    return {"format_version": REPORT_VERSION, **dict.fromkeys(_RADAR_KEYS)}
 
 
 def as_keys(found: Inspection) -> dict[str, Any]:
     """The JSON object. docs/troubleshooting.md lists its keys."""
     capture, survey = found.capture, found.survey
     keys: dict[str, Any] = {
-        "format_version": REPORT_VERSION,
+        **common_keys(),
         "input": str(found.path),
         "kind": "config" if not capture else "recording" if capture.manifest else "capture",
-        **(_radar_keys(found.radar) if found.radar else dict.fromkeys(_RADAR_KEYS)),
+        **(_radar_keys(found.radar) if found.radar else {}),
     }
     if capture:
         keys |= {
@@ -112,18 +118,15 @@ def print_report(found: Inspection) -> None:
         console.say("\nThe samples suggest:")
         for guess in found.suggestions:
             console.say(f"  {_TOPICS[guess.topic]}: {guess.text} ({guess.confidence} confidence)")
-            table = next(iter(guess.settings)).partition(".")[0]
-            console.say(f"    [{table}] {_settings(guess.settings)}")
+        if lines := suggested_toml(found.suggestions):
+            console.say("\nIn a radar.toml, which --save-radar radar.toml drafts for you, that is:")
+            console.say("\n".join(f"  {line}" for line in lines))
     elif capture and capture.stream:
         console.say("\nThe samples suggest nothing: they hold no echo, or are not ADC data.")
     if found.notes:
         console.say()
     for note in found.notes:
         console.say(f"Note: {note}")
-
-
-def _settings(settings: dict[str, Any]) -> str:
-    return toml_settings({key.rpartition(".")[2]: value for key, value in settings.items()})
 
 
 def _explained(found: Inspection, check: str, verdict: str) -> str:
@@ -134,7 +137,7 @@ def _explained(found: Inspection, check: str, verdict: str) -> str:
         for key, value in finding.settings.items()
         if ("iq_order" if key == "adc.iq_order" else finding.check) == check
     }
-    return f"{text}: the data fit {_settings(settings)}" if settings else text
+    return f"{text}: the data fit {', '.join(toml_lines(settings))}" if settings else text
 
 
 def _survey_rows(survey: Survey, frames: int) -> list[tuple[str, str]]:

@@ -69,10 +69,11 @@ def parse_cfg(text: str, firmware: str | None, board: Board | None) -> Program:
             with command.blamed():
                 handler(console, command)
     dialect = dialects.find_dialect(text, commands, firmware)
-    program = console.finish(dialect, board and assumed_image(board, firmware or dialect))
+    program = console.finish(dialect, assumed_image(board, firmware or dialect) if board else None)
     is_xwr14xx = dialects.settle_lanes(program, text, commands, board)
     if dialect == "sdk2-demo" and firmware in (None, dialect):
-        program.notes.append(read_entry("firmware", dialect)["advice"])
+        advice = read_entry("firmware", dialect)["advice"]
+        program.notes.append(f"This is a config for the demo of SDK 2 or 1: {advice}")
     if not console.streams and len(program.devices) == 1:
         program.notes.append(
             "The xWR14xx demo sends no samples to a DCA1000; mmWave Studio can record them."

@@ -80,7 +80,7 @@ def parse_log(text: str, board: Board | None) -> Program:
 
 
 def _accepted_calls(text: str) -> tuple[list[tuple[str, list[int]]], list[str]]:
-    calls = []
+    calls: list[tuple[str, list[int]]] = []
     chip_names: list[str] = []
     unread = set()
     for number, line in enumerate(text.split("\n"), 1):

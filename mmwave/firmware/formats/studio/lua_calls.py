@@ -79,9 +79,10 @@ class Studio:
                 # The last argument is the chip's role in the cascade.
                 values = values[:-1] if plain == "channadcconfig" else values
             if len(values) not in counts:
+                taken = " or ".join(map(str, dict.fromkeys([counts[0], counts[-1]])))
                 raise ConfigError(
-                    f"It has {len(values)} values for a chip, but takes "
-                    f"{' or '.join(map(str, dict.fromkeys([counts[0], counts[-1]])))}. Check for a missing or a spare one."
+                    f"It has {len(values)} values for a chip, but takes {taken}. Check for a "
+                    "missing or a spare one."
                 )
             for place in places:
                 handler(self, self.devices.setdefault(place, Device()), values)

@@ -74,7 +74,6 @@ def test_without_a_config_settings_are_suggested(cli, tmp_path):
         ("empty.bin", "holds no samples"),
         ("awr1843-ddma --radar awr1843-ddma", "go with a capture"),
         ("awr1843-ddma --save-radar a.cfg", "must end in .toml"),
-        ("a.bin --save-radar a.toml", "no config to save"),
         ("a.bin --skip-bytes 3", "even number"),
     ],
 )
