@@ -136,7 +136,10 @@ class StoredFrames(FrameSource):
     """A source of known length, where any frame can be had without those before it.
 
     `frames[n]` reads one `Frame`. `frames[a:b]` is a source of just those frames.
+    `recorded_warnings` are those of the capture that made them, such as of shifted frames.
     """
+
+    recorded_warnings: tuple[str, ...] = ()
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -171,6 +174,7 @@ class FrameRange(StoredFrames):
 
     def __init__(self, source: StoredFrames, numbers: range) -> None:
         self.radar, self.notes = source.radar, source.notes
+        self.recorded_warnings = source.recorded_warnings
         self._source, self._numbers = source, numbers
 
     def __len__(self) -> int:

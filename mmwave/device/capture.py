@@ -5,6 +5,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -43,10 +44,21 @@ class Capture(FrameSource):
     Creating it configures the board, arms the card and starts the radar. It stops after `frames`
     frames, or with 0 when it is closed. Use it in a `with` block.
 
-    Iterating gives the frames in order. At most `live_frames` wait to be taken, by default about
-    a second's worth; beyond that the oldest are dropped and counted in `stats`, but the recording
-    misses nothing. That draws a warning, unless `live_frames` was given. If the capture fails,
-    the error is raised after the last frame.
+    Iterating gives the frames in order. If the capture fails, the error is raised after the last
+    frame, and names a log of every byte that was exchanged.
+
+    Args:
+        radar: What to play. It must name a board, unless `connection.start_radar` is false.
+        connection: How to reach the card and the board. The default is the factory's addresses.
+        frames: How many frames to take; 0 is endless.
+        output: A folder to record to.
+        overwrite: Whether to replace a recording in that folder.
+        live_frames: How many frames may wait to be taken, by default about a second's worth.
+            Beyond that the oldest are dropped and counted in `stats`, but the recording misses
+            nothing. That draws a warning, unless this was given.
+        packet_delay_us: The card's pause after each packet, from 5 to 500 microseconds. By default
+            it follows from the data rate.
+        experimental: Allow a route that no board is known to have run.
     """
 
     def __init__(
@@ -91,7 +103,9 @@ class Capture(FrameSource):
 
     @property
     def stats(self) -> CaptureStats:
-        return self._receiver.stats
+        """The counts so far."""
+        stats = self._receiver.stats
+        return replace(stats, doubts=(*stats.doubts, self._overflow)) if self._overflow else stats
 
     def __iter__(self) -> Iterator[Frame]:
         self._iterated = True
@@ -102,12 +116,16 @@ class Capture(FrameSource):
                 if self._job.live_frames > 1:
                     self._ask_for_frame()
                 lost = lost_chirps(merged(raw.lost), self.radar, raw.number) if raw.lost else ()
-                time_s = round(raw.number * self.radar.frame_period_s, 9)
-                yield Frame(self.radar, raw.data.view(np.int16), raw.number, time_s, lost)
+                words = raw.data.view(np.int16)
+                yield Frame(self.radar, words, raw.number, raw.time_s, lost, raw.wall_time_s)
         self._conclude()
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Wait, in place of iterating, and return whether the capture has ended."""
+        """Wait, in place of iterating, and return whether the capture has ended.
+
+        Args:
+            timeout_s: The longest wait, in seconds. By default it waits for the end.
+        """
         # Short waits keep Ctrl-C working on Windows.
         while not self._ended.wait(_POLL_S if timeout_s is None else timeout_s):
             self._pass_on_warnings()
@@ -118,7 +136,11 @@ class Capture(FrameSource):
         return True
 
     def stop(self, reason: str | None = None) -> None:
-        """Stop the radar and the card, and finish the recording. Any thread may call it."""
+        """Stop the radar and the card, and finish the recording. Any thread may call it.
+
+        Args:
+            reason: Why it ends early, for recording.json.
+        """
         if not self._stopping.is_set():
             self._stop_reason = reason
             self._stopping.set()
@@ -233,6 +255,8 @@ class Capture(FrameSource):
             self._error = error or late_error
             if self._error:
                 self._log.report(self._error)
+        for doubt in self._receiver.stats.doubts:
+            self._inbox.put(MmwaveWarning(doubt))
         if self.stats.damaged_frames:
             self._inbox.put(MmwaveWarning(loss_text(self.stats)))
 
@@ -300,7 +324,21 @@ def record(
     packet_delay_us: float | None = None,
     experimental: bool = False,
 ) -> CaptureStats:
-    """Configure the board, and record `frames` frames to the folder `output`."""
+    """Configure the board, and record its frames.
+
+    Args:
+        radar: What to play.
+        output: The recording's folder.
+        frames: How many frames to record. With 0 it records until the data ends.
+        connection: How to reach the card and the board. The default is the factory's addresses.
+        overwrite: Whether to replace a recording in that folder.
+        packet_delay_us: The card's pause after each packet, from 5 to 500 microseconds. By default
+            it follows from the data rate.
+        experimental: Allow a route that no board is known to have run.
+
+    Returns:
+        The counts of frames, packets and losses.
+    """
     with Capture(
         radar,
         connection,

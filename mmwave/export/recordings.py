@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mmwave.data.frames import StoredFrames
-from mmwave.recording.manifest import MANIFEST_NAME, Manifest
+from mmwave.recording.manifest import MANIFEST_NAME, CaptureWarning, Manifest
 from mmwave.recording.writer import OWN_NAMES, RecordingWriter, refuse_clashes
 
 
@@ -35,6 +35,7 @@ def write_recording(
             for start, stop in (frames.lost_bytes(frame) + number * radar.frame_bytes).tolist():
                 writer.note_loss(start, stop)
             writer.append(replace(frame, lost_chirps=()))
+        writer.note_warnings([CaptureWarning(text=text) for text in frames.recorded_warnings])
         writer.close(stop_reason)
 
 

@@ -58,8 +58,10 @@ class Manifest(Table):
     data_bytes: _Offset = 0
     lost_byte_ranges: list[_Range] = Field(default_factory=list)
     frame_times_s: list[float | None] = Field(default_factory=list)
-    wall_time_s: Annotated[float, Field(allow_inf_nan=False)] | None = None
-    """The host's time, in seconds since 1970, at which `frame_times_s` is 0."""
+    wall_times_s: list[Annotated[float, Field(allow_inf_nan=False)] | None] = Field(
+        default_factory=list
+    )
+    """The host's time at each frame's start, in seconds since 1970."""
     warnings: list[CaptureWarning] = Field(default_factory=list)
 
     def warnings_after(self, skip_bytes: int) -> list[str]:
@@ -82,6 +84,10 @@ class Manifest(Table):
     def set_frame_time(self, index: int, time_s: float) -> None:
         self.frame_times_s += [None] * (index + 1 - len(self.frame_times_s))
         self.frame_times_s[index] = time_s
+
+    def set_wall_time(self, index: int, wall_time_s: float) -> None:
+        self.wall_times_s += [None] * (index + 1 - len(self.wall_times_s))
+        self.wall_times_s[index] = wall_time_s
 
 
 _WARNINGS = TypeAdapter(list[CaptureWarning])
@@ -135,10 +141,9 @@ def _replay(journal: bytes, manifest: Manifest, folder: Path) -> None:
                 manifest.lost_byte_ranges.append((int(first), int(second)))
             elif kind not in (b"time", b"wall") or int(first) < 0 or not abs(float(second)) < 1e18:
                 raise ValueError
-            elif kind == b"wall":
-                manifest.wall_time_s = float(second)
             elif int(first) < frames:
-                manifest.set_frame_time(int(first), float(second))
+                note = manifest.set_wall_time if kind == b"wall" else manifest.set_frame_time
+                note(int(first), float(second))
         except ValueError:
             raise RecordingError(
                 f"Line {number} of {folder / JOURNAL_NAME} is damaged. Delete that line; the loss "

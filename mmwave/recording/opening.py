@@ -84,7 +84,10 @@ def frames_of(capture: CaptureFiles) -> StoredFrames:
         return frames_in_stream(stream, capture.path, radar, capture.axes, capture.notes)
     if stream.size % radar.frame_bytes or not stream.size:
         _judge_remainder(capture, stream, radar)
-    return StreamFrames(stream, radar, capture.notes, capture.manifest, capture.skip_bytes)
+    frames = StreamFrames(stream, radar, capture.notes, capture.manifest, capture.skip_bytes)
+    for text in frames.recorded_warnings:
+        warnings.warn(text, MmwaveWarning, stacklevel=3)
+    return frames
 
 
 def _judge_remainder(capture: CaptureFiles, stream: Stream, radar: Radar) -> None:

@@ -40,16 +40,15 @@ class StreamFrames(StoredFrames):
         skip_bytes: int = 0,
     ) -> None:
         self.stream, self.radar, self.notes = stream, radar, tuple(notes)
-        self.recorded_warnings = manifest.warnings_after(skip_bytes) if manifest else []
+        self.recorded_warnings = tuple(manifest.warnings_after(skip_bytes) if manifest else ())
         skipped, period_s = max(0, skip_bytes) // radar.frame_bytes, radar.frame_period_s
         times_s = manifest.frame_times_s if manifest else []
         lateness_s = frame_times(times_s, period_s)
         lateness_s = lateness_s[min(skipped, len(lateness_s) - 1) :]
         self._lateness_s = lateness_s - lateness_s[0]
-        self._wall_start_s = manifest.wall_time_s if manifest else None
-        if self._wall_start_s is not None:
-            first_s = (times_s[0] or 0.0) if times_s else 0.0
-            self._wall_start_s += first_s + skipped * period_s + float(lateness_s[0])
+        # A frame that begins inside a stored one arrived with the first byte of the next.
+        later = max(0, -(-skip_bytes // radar.frame_bytes))
+        self._wall_times_s = manifest.wall_times_s[later:] if manifest else []
 
     def __len__(self) -> int:
         return self.stream.size // self.radar.frame_bytes
@@ -58,7 +57,7 @@ class StreamFrames(StoredFrames):
         radar = self.radar
         words = self.stream.words(index * radar.frame_bytes, radar.frame_bytes)
         time_s = index * radar.frame_period_s + self._lateness_s[: index + 1].item(-1)
-        wall_time_s = None if self._wall_start_s is None else self._wall_start_s + time_s
+        wall_time_s = self._wall_times_s[index] if index < len(self._wall_times_s) else None
         lost = lost_chirps(self._lost(index, words), radar, index)
         return Frame(radar, words, index, time_s, lost, wall_time_s)
 

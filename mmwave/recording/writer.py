@@ -167,12 +167,17 @@ class RecordingWriter:
         self._write(self._journal, b"time %d %r\n" % (index, float(time_s)))
         self._manifest.set_frame_time(index, float(time_s))
 
-    def note_wall_time(self, wall_time_s: float) -> None:
-        """Record the host's time, in seconds since 1970, at which the frames' time is 0."""
-        if not math.isfinite(wall_time_s):
-            raise ValueError(f"{wall_time_s} s is not a time.")
-        self._write(self._journal, b"wall 0 %r\n" % float(wall_time_s))
-        self._manifest.wall_time_s = float(wall_time_s)
+    def note_wall_time(self, index: int, wall_time_s: float) -> None:
+        """Record when a frame began on the host's clock.
+
+        Args:
+            index: The frame's number, from 0.
+            wall_time_s: Seconds since 1970 (UTC).
+        """
+        if index < 0 or not math.isfinite(wall_time_s):
+            raise ValueError(f"Frame {index} cannot have the time {wall_time_s} s.")
+        self._write(self._journal, b"wall %d %r\n" % (index, float(wall_time_s)))
+        self._manifest.set_wall_time(index, float(wall_time_s))
 
     def note_warnings(self, found: list[CaptureWarning]) -> None:
         """Record what the capture saw wrong, in place of what was recorded before."""
@@ -207,8 +212,8 @@ class RecordingWriter:
                 "shifted. Append the rest of that one first."
             )
         self.note_frame_time(number, frame.time_s)
-        if frame.wall_time_s is not None and self._manifest.wall_time_s is None:
-            self.note_wall_time(frame.wall_time_s - frame.time_s)
+        if frame.wall_time_s is not None:
+            self.note_wall_time(number, frame.wall_time_s)
 
     def _words_of(self, frame: Frame) -> NDArray[np.int16]:
         """A frame in this recording's word order. Its values must survive as the ADC's."""

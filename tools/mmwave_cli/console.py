@@ -5,7 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TextIO, TypeVar
+from typing import TextIO, TypeVar, cast
 
 T = TypeVar("T")
 
@@ -53,7 +53,8 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterat
     from rich.console import Console
     from rich.progress import track
 
-    yield from track(items, label, total=total, console=Console(stderr=True), transient=True)
+    terminal = Console(file=cast(TextIO, _Terminal(sys.stderr)))
+    yield from track(items, label, total=total, console=terminal, transient=True)
 
 
 def printable(text: str) -> str:
@@ -68,8 +69,26 @@ def _print(text: str, stream: TextIO | None) -> None:
     # A path in another script must not crash a console with a legacy code page.
     encoding = stream.encoding or "utf-8"
     text = printable(text)
+    _write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n", stream)
+
+
+class _Terminal:
+    """A stream that may be closed under a progress bar."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> None:
+        _write(text, self._stream)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._stream, name)
+
+
+def _write(text: str, stream: TextIO) -> None:
     try:
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+        stream.write(text)
+        stream.flush()
     except OSError as error:
         if not isinstance(error, BrokenPipeError) and error.errno != errno.EIO:
             raise

@@ -180,9 +180,21 @@ def signals_interrupt() -> Iterator[None]:
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in numbers:
-                before = signal.signal(number, signal.default_int_handler)
-                stack.callback(signal.signal, number, before)
+                before = signal.signal(number, _interrupt)
+                stack.callback(_restore, number, before)
         yield
+
+
+def _restore(number: int, handler: Any) -> None:
+    if signal.getsignal(number) is _interrupt:
+        signal.signal(number, handler)
+
+
+def _interrupt(number: int, _frame: object) -> None:
+    # A closing terminal sends SIGHUP twice, and the second must not cut the clean-up short.
+    if signal.Signals(number).name == "SIGHUP":
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 @contextmanager

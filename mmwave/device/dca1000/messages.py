@@ -12,9 +12,17 @@ from mmwave.waveform.radar import Radar
 class CaptureStats:
     """How a capture has gone so far.
 
-    `damaged_frames` of the `frames` miss `lost_bytes` in all. `late_packets` were repeats, or came
-    after their place was given up. `dropped_live_frames` were recorded, but the program that
-    iterates was too slow to be given them. `stream_bytes` includes an unfinished frame.
+    Attributes:
+        frames: The frames that have come.
+        damaged_frames: How many of them miss data.
+        lost_bytes: What they miss, in all.
+        packets: The packets that were used.
+        late_packets: Repeats, and those that came after their place was given up.
+        stray_datagrams: What came to the data port but was not the card's data.
+        dropped_live_frames: Frames that the program that iterates was too slow to be given. They
+            are recorded all the same.
+        stream_bytes: The length of the stream, with an unfinished frame.
+        doubts: The warnings that frames may be shifted or were interrupted. Most come at the end.
     """
 
     frames: int = 0
@@ -25,6 +33,7 @@ class CaptureStats:
     stray_datagrams: int = 0
     dropped_live_frames: int = 0
     stream_bytes: int = 0
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

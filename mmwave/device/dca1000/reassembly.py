@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmwave.device.dca1000.pauses import Pause
+
 SEQUENCE_SPAN = 2**32
 COUNT_SPAN = 2**48
 MAX_PAYLOAD_BYTES = 1472
@@ -40,6 +42,10 @@ class Run:
     arrived_s: float = 0.0
     arrived_after: int = 0
     """How many packets were placed or held when it came."""
+    silence_s: float = 0.0
+    """The pause before it, if it was the first after one."""
+    heard_end: int = 0
+    """With a pause: where the bytes that had come before it end."""
 
     @property
     def packets(self) -> int:
@@ -62,16 +68,23 @@ class RawFrame(NamedTuple):
     number: int
     data: NDArray[np.uint8]
     lost: list[tuple[int, int]]
+    time_s: float = 0.0
+    wall_time_s: float = 0.0
 
 
 @dataclass
 class Framer:
-    """Cuts a stream into frames, and passes on the first `limit` of them (0: all)."""
+    """Cuts a stream into frames, and passes on the first `limit` of them (0: all).
+
+    `stamp` gives a frame's two times from its number, and from `arrived_s` at its first byte.
+    """
 
     frame_bytes: int
     limit: int
     deliver: Callable[[RawFrame], None]
+    stamp: Callable[[int, float], tuple[float, float]] = lambda *_: (0.0, 0.0)
     position: int = 0
+    arrived_s: float = 0.0
     _frame: RawFrame | None = field(default=None, repr=False)
 
     @property
@@ -104,7 +117,9 @@ class Framer:
             self.position += size
             return
         number, start = divmod(self.position, self.frame_bytes)
-        frame = self._frame or RawFrame(number, np.empty(self.frame_bytes, np.uint8), [])
+        frame = self._frame or RawFrame(
+            number, np.empty(self.frame_bytes, np.uint8), [], *self.stamp(number, self.arrived_s)
+        )
         if rows is None:
             frame.data[start : start + size] = 0
             frame.lost.append((self.position, self.position + size))
@@ -124,8 +139,14 @@ class Reassembler:
     last, or if `WITNESSES` packets fit each other and the radar can have made that much data.
     """
 
-    def __init__(self, framer: Framer, frame_period_s: float, now_s: float) -> None:
-        self.framer = framer
+    def __init__(
+        self,
+        framer: Framer,
+        frame_period_s: float,
+        now_s: float,
+        on_pause: Callable[[Pause], None] = lambda _: None,
+    ) -> None:
+        self.framer, self._on_pause = framer, on_pause
         self.packets = self.late = self.strays = 0
         self.heard_s: float | None = None
         """When the last packet came that was plainly the card's."""
@@ -136,10 +157,6 @@ class Reassembler:
         self._held_packets = self._held_bytes = self._payload_bytes = 0
 
     @property
-    def in_order(self) -> bool:
-        return not self._held
-
-    @property
     def ends_short(self) -> bool:
         """Whether the packet placed last was shorter than others, as the last of a run is."""
         return self._last.data.shape[1] < self._payload_bytes
@@ -148,6 +165,9 @@ class Reassembler:
         position = self.framer.position
         run.offset = position + _signed(run.offset - position, COUNT_SPAN)
         run.arrived_s, run.arrived_after = now_s, self.packets + self._held_packets
+        if run.silence_s:
+            ends = (held.end for held in self._held if held.end <= run.offset)
+            run.heard_end = max(ends, default=position)
         frames_made = 1.1 * (now_s - self._began_s) / self._period_s + 2
         reach = max(position + LEAP_BYTES, frames_made * self.framer.frame_bytes)
         if not 0 <= run.offset <= reach:
@@ -215,6 +235,12 @@ class Reassembler:
         if run.packets >= WITNESSES or (run.offset == before.end and before.leads_to(run)):
             self.heard_s = now_s
 
+    def _pause_before(self, run: Run) -> Pause:
+        # A short packet is all that the card had, so the next byte is the radar's next.
+        if self.ends_short and run.offset == self._last.end:
+            return Pause(run.offset, run.offset, run.silence_s)
+        return Pause(run.heard_end, run.offset + run.data.shape[1] - 1, run.silence_s)
+
     def _release(self, index: int = 0) -> Run:
         run = self._held.pop(index)
         self._held_packets -= run.packets
@@ -226,6 +252,12 @@ class Reassembler:
         if not self.packets:
             # The radar started when its first data came, not when the card was armed.
             self._began_s = run.arrived_s - run.offset / framer.frame_bytes * self._period_s
+        elif run.silence_s and run.data.shape[1] >= self._payload_bytes:
+            self._on_pause(self._pause_before(run))
+        elif run.silence_s:
+            # What the card had kept back: the radar stopped at its end.
+            self._on_pause(Pause(run.end, run.end, 0.0))
+        framer.arrived_s = run.arrived_s
         framer.skip(max(0, run.offset - framer.position))
         known = framer.position - run.offset
         framer.extend(run.data.reshape(1, -1)[:, known:] if known else run.data)
@@ -233,30 +265,6 @@ class Reassembler:
         self.packets, self.late = self.packets + run.packets - repeated, self.late + repeated
         self._last, self._moved_s = run, max(self._moved_s, run.arrived_s)
         self._payload_bytes = max(self._payload_bytes, run.data.shape[1])
-
-
-class ShiftWatch:
-    """Notices frames that do not begin where the byte count says.
-
-    The stream pauses between frames, within one packet of a frame's end. Pauses that keep
-    coming at one other place mean that bytes went uncounted.
-    """
-
-    def __init__(self, frame_bytes: int) -> None:
-        self._frame_bytes = frame_bytes
-        self._place = self._frame = self._streak = 0
-
-    def pause(self, position: int) -> bool:
-        """Note a pause after `position` bytes. True once it shows a shift."""
-        frame, place = divmod(position, self._frame_bytes)
-        if abs(_signed(place, self._frame_bytes)) < MAX_PAYLOAD_BYTES:
-            self._streak = 0
-        elif self._streak and abs(place - self._place) < MAX_PAYLOAD_BYTES:
-            self._streak += frame > self._frame
-            self._frame = frame
-        elif not self._streak or frame > self._frame + 1:
-            self._place, self._frame, self._streak = place, frame, 1
-        return self._streak > WITNESSES
 
 
 def _signed(difference: int, span: int) -> int:

@@ -2,14 +2,16 @@
 
 import os
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from queue import SimpleQueue
 
-from mmwave.device.dca1000.messages import Job, Stop
+from mmwave.device.dca1000.messages import Job
 from mmwave.device.dca1000.reassembly import RawFrame
 from mmwave.errors import MmwaveError, RecordingError
-from mmwave.recording.manifest import DATA_NAME
+from mmwave.recording.manifest import DATA_NAME, CaptureWarning
 from mmwave.recording.writer import RecordingWriter
 
 MAX_BACKLOG_BYTES = 160 * 2**20
@@ -26,7 +28,8 @@ class Recorder:
         assert job.output is not None
         self.failure: MmwaveError | None = None
         self._job, self._folder = job, job.output
-        self._queue: SimpleQueue[RawFrame | Stop] = SimpleQueue()
+        self._queue: SimpleQueue[RawFrame | CaptureWarning | None] = SimpleQueue()
+        self._is_spoilt = False
         # An old recording is replaced only once there is a frame to put in its place.
         replaces = job.overwrite and (job.output / DATA_NAME).exists()
         self._writer = None if replaces else self._open()
@@ -54,29 +57,47 @@ class Recorder:
         else:
             self._queue.put(frame)
 
-    def close(self, reason: str | None) -> None:
+    def warn(self, text: str) -> None:
+        """Record a warning now, in case the recording is never closed."""
+        self._queue.put(CaptureWarning(text=text))
+
+    def flush(self) -> Path:
+        """Write the frames that wait, take no more, and return the file of the samples."""
         self._closed.set()
-        self._queue.put(Stop(reason))
+        self._queue.put(None)
         self._thread.join()
+        return self._folder / DATA_NAME
+
+    def close(self, reason: str | None, found: list[CaptureWarning]) -> None:
+        """Finish the recording, after `flush`. `found` replaces the earlier warnings."""
+        with self._failures():
+            if self._writer and not self._is_spoilt:
+                self._writer.note_warnings(found)
+                self._writer.close(reason)
 
     def _open(self) -> RecordingWriter:
         job = self._job
         return RecordingWriter(self._folder, job.radar, overwrite=job.overwrite, sent=job.sent)
 
     def _write_all(self) -> None:
-        try:
-            while isinstance(item := self._queue.get(), RawFrame):
+        with self._failures():
+            while (item := self._queue.get()) is not None:
                 self._writer = self._writer or self._open()
+                if isinstance(item, CaptureWarning):
+                    self._writer.note_warnings([item])
+                    continue
                 for start, stop in item.lost:
                     self._writer.note_loss(start, stop)
-                # The radar's own clock is steadier than the arrival of packets.
-                time_s = round(item.number * self._job.radar.frame_period_s, 9)
-                self._writer.note_frame_time(item.number, time_s)
+                self._writer.note_frame_time(item.number, item.time_s)
+                self._writer.note_wall_time(item.number, item.wall_time_s)
                 self._writer.append(item.data.data)
-            if self._writer:
-                self._writer.close(item.reason)
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
         except MmwaveError as error:
-            self.failure = error
+            self.failure, self._is_spoilt = error, True
             if self._writer:
                 self._writer.close(str(error))
 

@@ -18,6 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import BinaryIO
 
 from mmwave.device.connection import bind_udp
+from mmwave.device.dca1000.clock import FrameClock
 from mmwave.device.dca1000.datagrams import (
     BATCH,
     SourceSearch,
@@ -26,9 +27,11 @@ from mmwave.device.dca1000.datagrams import (
     open_reader,
 )
 from mmwave.device.dca1000.messages import CaptureStats, Job, Listen, Signal, Stop
-from mmwave.device.dca1000.protocol import link_rate_bit_s
-from mmwave.device.dca1000.reassembly import Framer, RawFrame, Reassembler, ShiftWatch
+from mmwave.device.dca1000.pauses import PauseWatch
+from mmwave.device.dca1000.protocol import TAIL_HOLD_S, link_rate_bit_s
+from mmwave.device.dca1000.reassembly import Framer, RawFrame, Reassembler, Run
 from mmwave.device.dca1000.recorder import Recorder
+from mmwave.device.dca1000.shifts import SHIFT_NOTICE, shift_warnings
 from mmwave.errors import MmwaveError, MmwaveWarning
 
 _PAUSE_S = 0.005
@@ -37,6 +40,8 @@ _REPORT_S = 0.1
 _STALL_S = 0.05
 """A longer turn of the loop means that this computer stood still, not that the card was silent."""
 _DRAIN_LIMIT_S = 5.0
+_LINGER_S = TAIL_HOLD_S + 0.5
+"""How long to listen on after the last frame, if its pauses suggest a shift."""
 _ORPHAN_GRACE_S = 5.0
 """Without its parent, it ends once the recording is closed, or after this if the disk hangs."""
 
@@ -59,15 +64,16 @@ class Worker:
         self._nap_s = min(0.004, 8 * granted / link_bit_s / 16)
         self._reader = open_reader(self._socket)
         self._recorder = Recorder(job) if job.output else None
-        self._framer = Framer(job.radar.frame_bytes, job.frames, self._deliver)
-        self._stream = Reassembler(self._framer, job.radar.frame_period_s, time.monotonic())
-        self._shift = ShiftWatch(job.radar.frame_bytes)
-        self._doubt: str | None = None
+        period_s = job.radar.frame_period_s
+        self._pauses, self._clock = PauseWatch(job.radar), FrameClock(period_s)
+        self._framer = Framer(job.radar.frame_bytes, job.frames, self._deliver, self._stamp)
+        self._stream = Reassembler(self._framer, period_s, time.monotonic(), self._pauses.add)
+        self._doubts: tuple[str, ...] = ()
         self._live: deque[RawFrame] = deque()
         self._search: SourceSearch | None = None
-        self._listening = self._radar_started = self._wanted = self._flowing = False
+        self._listening = self._radar_started = self._wanted = self._has_told = False
         self._frames = self._damaged = self._lost_bytes = self._dropped = 0
-        self._reported_s = self._looked_s = self._silent_s = 0.0
+        self._reported_s = self._looked_s = self._silent_s = self._quiet_s = self._done_s = 0.0
 
     def run(self) -> None:
         self._outbox.put(Signal.READY)
@@ -105,12 +111,12 @@ class Worker:
         self._outbox.put(Signal.READY)
 
     def _receive(self) -> None:
+        before_s = time.monotonic()
         ready = select.select([self._socket], [], [], _PAUSE_S)[0]
         count = self._take() if ready else 0
         now_s = time.monotonic()
-        if self._flowing and not ready:
-            self._watch_for_shift()
-        self._flowing = bool(ready)
+        if not ready:
+            self._quiet_s += min(now_s - before_s, _STALL_S)
         if count < BATCH:
             self._stream.advance(now_s)
         if end := self._end(now_s, caught_up=count < BATCH):
@@ -131,28 +137,35 @@ class Worker:
         search = self._search
         assert search
         for run in () if search.found else search.look():
-            self._stream.add(run, time.monotonic())
+            self._add(run, time.monotonic())
         if count := search.found and self._reader.receive(search.source):
             now_s = time.monotonic()
             for run in self._reader.runs(count):
-                self._stream.add(run, now_s)
+                self._add(run, now_s)
         return count
 
-    def _watch_for_shift(self) -> None:
-        position = self._framer.position
-        if not self._doubt and self._stream.in_order and self._shift.pause(position):
-            self._doubt = (
-                f"The data keeps pausing {position % self._framer.frame_bytes:,} bytes into "
-                "a frame, and not between frames, so the frames are probably shifted. Stop "
-                "the radar, capture again, and start the radar only once the card is armed."
-            )
-            self._outbox.put(MmwaveWarning(self._doubt))
+    def _add(self, run: Run, now_s: float) -> None:
+        if self._quiet_s >= self._pauses.least_s:
+            run.silence_s = self._quiet_s
+        self._quiet_s = 0.0
+        self._stream.add(run, now_s)
+        if self._pauses.is_certain and not self._has_told and not self._framer.done:
+            self._has_told = True
+            self._outbox.put(MmwaveWarning(SHIFT_NOTICE))
+            if self._recorder:
+                self._recorder.warn(SHIFT_NOTICE)
+
+    def _stamp(self, number: int, arrived_s: float) -> tuple[float, float]:
+        return self._clock.stamp(number, arrived_s, self._pauses.lost_s)
 
     def _end(self, now_s: float, caught_up: bool) -> Signal | MmwaveError | None:
         if self._recorder and self._recorder.failure:
             return self._recorder.failure
         if self._framer.done:
-            return Signal.DONE
+            self._done_s = self._done_s or now_s
+            linger_s = _LINGER_S + 2 * self._job.radar.frame_period_s
+            is_open = self._pauses.wants_more and now_s - self._done_s < linger_s
+            return None if is_open else Signal.DONE
         heard_s, looked_s, self._looked_s = self._stream.heard_s, self._looked_s, now_s
         if not self._radar_started or (heard_s is not None and heard_s >= looked_s):
             self._silent_s = 0.0
@@ -186,6 +199,7 @@ class Worker:
                 stray_datagrams=others + self._reader.strays + self._stream.strays,
                 dropped_live_frames=self._dropped,
                 stream_bytes=self._framer.position,
+                doubts=self._doubts,
             )
         )
 
@@ -197,9 +211,12 @@ class Worker:
         self._stream.advance(time.monotonic(), final=True)
         if order.fill_last:
             self._framer.skip(-self._framer.position % self._framer.frame_bytes)
+        samples = self._recorder.flush() if self._recorder else None
+        found = shift_warnings(self._pauses, self._job.radar, self._frames, samples)
+        self._doubts = tuple(each.text for each in found)
         self._report(time.monotonic())
         if self._recorder:
-            self._recorder.close(" ".join(filter(None, (order.reason, self._doubt))) or None)
+            self._recorder.close(order.reason, found)
             if self._recorder.failure:
                 self._outbox.put(self._recorder.failure)
         while self._live:

@@ -76,6 +76,9 @@ def check_samples(frames: StoredFrames) -> list[str]:
 
 def examine_frames(frames: StoredFrames) -> Examination:
     if isinstance(frames, StreamFrames):
+        # The samples of shifted frames would only add a rougher guess to the capture's warning.
+        if any("--skip-bytes" in text for text in frames.recorded_warnings):
+            return Examination()
         return examine_stream(frames.stream, frames.radar)
     if not len(frames):
         return Examination()

@@ -193,15 +193,6 @@ def test_a_stream_that_is_not_whole_frames_is_an_error(tmp_path):
         assert stand_in.requests[-1] == "5aa506000000aaee"
 
 
-def test_a_radar_that_started_before_the_card_is_noticed(tmp_path):
-    script = packets_of(noise(20 * FRAME))
-    for frame in range(19, 0, -1):
-        script.insert((frame * FRAME - 9000) // PAYLOAD, 0.04)
-    with ScriptedCard(script) as stand_in, pytest.warns(MmwaveWarning, match="probably shifted"):
-        record(RADAR, tmp_path, 20, stand_in.connection)
-    assert "probably shifted" in manifest(tmp_path)["stop_reason"]
-
-
 def test_an_overflow_that_the_card_counts_is_a_flagged_loss(mmwave_bench, tmp_path):
     quirks = Quirks(tail_hold_s=0.05, overflow_is_counted=True)
     bench = mmwave_bench(RADAR, SCENE, faults=Faults(overflow_after=20), quirks=quirks)

@@ -1,6 +1,7 @@
 """Tests that run unchanged on the emulators and, with `pytest --hardware`, on a real board."""
 
 import re
+import time
 
 import loopback_guard
 import pytest
@@ -54,13 +55,17 @@ def test_two_runs_in_a_row_record_whole_frames(rig, tmp_path):
 
 
 def test_live_frames_are_the_recorded_ones_also_after_an_endless_run(rig, tmp_path):
-    radar, connection = rig
+    def described(frame):
+        assert before_s < frame.wall_time_s < time.time()
+        return frame.index, frame.time_s, frame.wall_time_s, frame.data.tobytes()
+
+    (radar, connection), before_s = rig, time.time()
     with Capture(radar, connection, live_frames=1) as endless:
         assert next(iter(endless)).cube.shape == radar.cube_shape
     with Capture(radar, connection, frames=4, output=tmp_path) as capture:
-        live = [(frame.index, frame.time_s, frame.data.tobytes()) for frame in open_frames(capture)]
+        live = [described(frame) for frame in open_frames(capture)]
     with open_frames(tmp_path) as recording:
-        assert live == [(frame.index, frame.time_s, frame.data.tobytes()) for frame in recording]
+        assert live == [described(frame) for frame in recording]
     assert len(live) == 4
 
 

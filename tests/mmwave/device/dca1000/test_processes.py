@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -75,6 +76,33 @@ def test_an_interrupt_stops_the_radar_and_closes_the_recording(bench, tmp_path, 
     assert "Traceback" not in said
     assert not (bench.board.firmware.running or bench.card.recording)
     assert json.loads((tmp_path / "run/recording.json").read_text())["stop_reason"] == "interrupted"
+
+
+@posix_only
+def test_closing_the_terminal_is_a_normal_stop(bench, tmp_path):
+    near, far = os.openpty()
+    program = "from mmwave_cli.main import main; main()"
+    arguments = "capture", "-r", "radar.toml", "-o", "run", *options_of(bench.connection)
+    command = [sys.executable, "-c", program, *arguments]
+    with subprocess.Popen(
+        command, stdout=far, stderr=far, env=os.environ | {"TERM": "xterm"}
+    ) as process:
+        try:
+            os.close(far)
+            said = b""
+            while said.count(b"Recording") < 2:
+                said += os.read(near, 4096)
+            wait_for_frames(tmp_path / "run", 3)
+            os.close(near)
+            for _ in ("from the shell", "from the system"):
+                process.send_signal(signal.SIGHUP)
+                time.sleep(0.02)
+            assert process.wait(PATIENCE_S) == 0
+        finally:
+            process.kill()
+    assert kept_frames("run") >= 3
+    assert not (bench.board.firmware.running or bench.card.recording)
+    assert json.loads((tmp_path / "run/recording.json").read_text())["stop_reason"] is None
 
 
 def test_a_kill_leaves_the_frames_and_no_orphan_and_the_next_run_works(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from device_helpers import PAYLOAD, noise
-from mmwave.device.dca1000.reassembly import LEAP_BYTES, Framer, Reassembler, Run, ShiftWatch
+from mmwave.device.dca1000.reassembly import LEAP_BYTES, Framer, Reassembler, Run
 
 FRAME = 24576
 PERIOD_S = 0.01
@@ -133,15 +133,3 @@ def test_a_gap_is_given_up_while_the_stream_runs():
     assert not frames
     stream.advance(2.0)
     assert [frame.lost for frame in frames] == [[(0, PAYLOAD)], []]
-
-
-def test_only_pauses_that_keep_one_place_inside_the_frame_show_a_shift():
-    def alarms(positions):
-        watch = ShiftWatch(FRAME)
-        return any(watch.pause(position // PAYLOAD * PAYLOAD) for position in positions)
-
-    assert alarms(n * FRAME - 9000 for n in range(1, 6))
-    assert not alarms(n * FRAME for n in range(1, 99))
-    assert not alarms(n * FRAME + PAYLOAD for n in range(1, 99))
-    assert not alarms(n * FRAME // 2 for n in range(1, 99))
-    assert not alarms(n * 16 * PAYLOAD for n in range(1, 99))

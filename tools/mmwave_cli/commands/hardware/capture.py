@@ -141,11 +141,14 @@ def _report(stats: "CaptureStats", output: Path) -> None:
     from mmwave import open_frames
     from mmwave.recording import check_clipping, check_samples
 
-    with open_frames(output) as recording:
-        for doubt in check_samples(recording) + check_clipping(recording):
-            console.warn(doubt)
-    loss = f"{stats.damaged_frames} with lost packets" if stats.damaged_frames else "all whole"
-    console.say(f"Recorded {stats.frames} frames to {output}, {loss}.")
+    # The capture has given the recording's own warnings already.
+    with warnings.catch_warnings(action="ignore"), open_frames(output) as recording:
+        findings, clipping = check_samples(recording), check_clipping(recording)
+    for doubt in findings + clipping:
+        console.warn(doubt)
+    states = [f"{stats.damaged_frames} with lost packets"] if stats.damaged_frames else []
+    states += ["but see the warning"] if stats.doubts or findings else []
+    console.say(f"Recorded {stats.frames} frames to {output}, {', '.join(states) or 'all whole'}.")
     if stats.late_packets or stats.stray_datagrams:
         console.say(
             f"Ignored {stats.late_packets:,} repeated or late packets and "

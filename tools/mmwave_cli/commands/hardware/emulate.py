@@ -116,7 +116,7 @@ def run(
         elif isinstance(bench.board, EmulatedBoard):
             bench.board.on_refusal = lambda line, why: console.say(f"Refused '{line}': {why}")
             served = f"{loaded.firmware} on {bench.board.port}"
-            options += f" --port {bench.board.port}"
+            options += f" --port {bench.board.port} --points-port {at.points_port}"
         else:
             served = "no serial port; the radar plays whenever the card is armed"
             options += " --no-radar"

@@ -95,9 +95,7 @@ def test_two_runs_give_the_simulators_bytes(mmwave_bench, tmp_path, radar, quirk
     assert not (chip.running or chip.flash_written)
 
 
-@pytest.mark.parametrize(
-    ("name", "bypassed"), [("awr1843boost", True), ("iwr6843isk", False)]
-)
+@pytest.mark.parametrize(("name", "bypassed"), [("awr1843boost", True), ("iwr6843isk", False)])
 def test_the_ldo_bypass_goes_only_to_a_board_that_bears_it(mmwave_bench, tmp_path, name, bypassed):
     bench = mmwave_bench(radar := radar_on(name), SCENE)
     captured(radar, bench.connection, tmp_path)
