@@ -57,6 +57,10 @@ def describe_sensors(radar: Radar | None, points: Points) -> Records:
             elements = part.tx_wavelengths[:, None] + part.rx_wavelengths
             sensor["beam"] = _beam(elements) or sensor["beam"]
             sensor["skew"], sensor["skew_var"] = _skews(elements, np.array(part.code.gains))
+        elif has_angles and part.code.folds == 1:
+            # The TX take turns on an unknown array, so a wrong fold bends the angle either way.
+            is_wrong = np.arange(-MOST_FOLDS, MOST_FOLDS + 1) % part.code.period > 0
+            sensor["skew_var"] = is_wrong * _skews(_USUAL_ELEMENTS, np.eye(2))[1].max()
     return sensors
 
 

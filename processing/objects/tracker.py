@@ -152,7 +152,7 @@ class Tracker:
         return np.frombuffer(bytearray(points.tobytes()), POINT)
 
     def _ego(self, frame: PointFrame) -> NDArray[np.void]:
-        vx, vy, vx_var, vy_var, _, is_known, still, _ = self._motion.item()
+        vx, vy, vx_var, vy_var, _, _, _, is_known, still, *_ = self._motion.item()
         (vx, vx_std), (vy, vy_std) = (
             (value, math.sqrt(variance))
             if is_known and variance < _MOST_EGO_STD_M_S**2

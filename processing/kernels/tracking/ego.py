@@ -26,11 +26,12 @@ from processing.kernels.tracking.measurements import (
 )
 
 MOTION = np.dtype(
-    [(name, "f8") for name in ("vx", "vy", "vx_var", "vy_var")]
-    + [(name, "i8") for name in ("is_fixed", "is_known", "still", "credit")]
+    [(name, "f8") for name in ("vx", "vy", "vx_var", "vy_var", "new_vx", "new_vy")]
+    + [(name, "i8") for name in ("is_fixed", "is_known", "still", "credit", "new_frames")]
 )
 """The last known velocity, which is 0 at first, and whether this frame measured it. It holds
-for as many frames as it was measured in, which `credit` counts."""
+for as many frames as it was measured in, which `credit` counts. A velocity unlike it is on trial,
+and was seen in the last `new_frames` frames."""
 
 _GATE = 3.0
 """Standard deviations within which a point agrees with a velocity."""
@@ -47,6 +48,8 @@ _LEAST_SHARE = 0.25
 """And their least share of all places."""
 _SLOW_PLACES, _SLOW_SHARE = 5.0, 0.7
 """The same for starting at a walking pace, with which many points of a crowd agree by chance."""
+_PLACES_AT_ONCE, _TRIAL_FRAMES, _STEADY_M_S = 8.0, 3, 0.3
+"""With fewer places, a new velocity must hold this steadily for so many frames."""
 _MOST_CREDIT = 100
 _JUMP_M_S = 1.0
 _PRIOR_VAR = 10.0**2
@@ -176,6 +179,7 @@ def _estimate(found: Records, sensors: Records, motion: Record, frame: int) -> N
     for m in found:
         votes += m.vote
     was_known, motion.is_known = motion.is_known, False
+    new_frames, motion.new_frames = motion.new_frames, 0
     if not votes:
         return
     fit = _refine(found, sensors, motion.vx, motion.vy)
@@ -192,6 +196,14 @@ def _estimate(found: Records, sensors: Records, motion: Record, frame: int) -> N
             if not is_near or fit[4] < max(_PLACES_TO_GO_ON, _LEAST_SHARE * votes):
                 return
         elif fit[4] < _PLACES_TO_STAND or not _is_zero(fit):
+            return
+    is_new = math.hypot(fit[0] - motion.vx, fit[1] - motion.vy) > _JUMP_M_S
+    is_new |= not (motion.vx or motion.vy or _is_zero(fit))
+    if is_new and fit[4] < _PLACES_AT_ONCE:
+        steady = _STEADY_M_S + _GATE * math.sqrt(fit[2] + fit[3])
+        is_steady = math.hypot(fit[0] - motion.new_vx, fit[1] - motion.new_vy) < steady
+        motion.new_vx, motion.new_vy, motion.new_frames = fit[0], fit[1], 1 + new_frames * is_steady
+        if motion.new_frames < _TRIAL_FRAMES:
             return
     motion.vx, motion.vy, motion.vx_var, motion.vy_var = fit[0], fit[1], fit[2], fit[3]
     motion.is_known = True

@@ -25,7 +25,7 @@ _SPREADS = "length_var", "width_var", "doppler_var", "least", "usual", "step"
 _SHAPE = "length", "width", "z", "z_weight"
 _GATES = "range_gate", "across_gate", "doppler_gate", "shear", "depth_var", "breadth_var"
 _LIMBS = "limbs", "limb_weight"
-_SUMS = "count", "bodies", "mass", "seen_range", "seen_velocity", "seen_var", "surprise"
+_SUMS = "count", "bodies", "mass", "seen_range", "seen_velocity", "seen_var", "surprise", "snr"
 _HISTORY = "weight", "t", "r", "e", "tt", "te", "ee", "rr", "path", "last_velocity", "drift_var"
 _LIFE = "score", "age", "unseen", "unsure", "hits", "seen_share", "clutter"
 STATE = np.dtype(
@@ -61,8 +61,15 @@ _LONGEST, _WIDEST = 3.0, 1.5
 """A size may grow to this times the usual one: a lorry, but not two lanes."""
 _SIDEWAYS_SHARE, _LEAST_SPEED_STD = 0.3, 1.2
 """A new object is thought to move along the road, with this much of its speed across it."""
+_SNR_FRAMES = 5
 _UNIFORM = 12.0
 """The square of a length, over the variance of points that are spread evenly along it."""
+
+
+@inline
+def limb_reach(t: Record) -> float:
+    """By how much the Doppler of a track's wheels or limbs may differ from its own."""
+    return float(_LIMB_REACH * abs(t.ground) + _LIMB_LEAST_M_S)
 
 
 @device
@@ -89,7 +96,7 @@ def look(t: Record, sensor: Record, motion: Record) -> None:
     t.doppler_gate = t.doppler_var + s * s * p[2, 2] + 2 * s * c * p[2, 3] + c * c * p[3, 3]
     # A walker is mostly limbs. A car's wheels only must not start tracks of their own.
     t.limb_weight = max(1 - t.usual / _LONGEST_WITH_LIMBS_M, 0.0)
-    t.limbs = (_LIMB_REACH * abs(t.ground) + _LIMB_LEAST_M_S) * (t.id > 0 or t.limb_weight > 0)
+    t.limbs = limb_reach(t) * (t.id > 0 or t.limb_weight > 0)
 
 
 @device
@@ -161,9 +168,10 @@ def start(t: Record, m: Record, sensor: Record, motion: Record) -> None:
 
 
 @inline
-def _errors(t: Record, m: Record, sensor: Record) -> tuple[float, float, float, float, float]:
+def _errors(
+    t: Record, m: Record, sensor: Record, fold: int
+) -> tuple[float, float, float, float, float]:
     """How far a point lies beyond, beside and faster than a track, and the last two's variances."""
-    fold = fold_towards(m, t.radial)
     range_m, velocity, sine, sine_var = unfolded(m, sensor, fold)
     if t.drift_var and m.skews:
         sine_var += sensor.skew_var[MOST_FOLDS + 1] + sensor.skew[MOST_FOLDS + 1] ** 2 / 4
@@ -177,12 +185,28 @@ def _errors(t: Record, m: Record, sensor: Record) -> tuple[float, float, float, 
 
 
 @device
-def likelihood(t: Record, m: Record, sensor: Record) -> tuple[float, float]:
-    """A track's density of points at a measurement, per m, rad and m/s, and its body's share."""
+def likelihood(t: Record, m: Record, sensor: Record) -> tuple[float, float, int]:
+    """A track's density of points at a measurement, its body's share of that, and the fold.
+
+    The density is per m, rad and m/s. Where the span is so short that two folds are within the
+    track's reach, the angle that each would give chooses between them.
+    """
+    if (m.range - t.range) ** 2 > 2 * _BODY_GATE * (t.range_gate + m.range_var):
+        return 0.0, 0.0, 0
+    fold = fold_towards(m, t.radial)
+    density, share = _density(t, m, sensor, fold)
+    if m.step**2 < 4 * max(t.limbs**2, _BODY_GATE * t.doppler_gate) and abs(fold) < MOST_FOLDS:
+        second = fold + (1 if m.velocity + fold * m.step < t.radial else -1)
+        other, other_share = _density(t, m, sensor, second)
+        if other > density:
+            return other, other_share, second
+    return density, share, fold
+
+
+@device
+def _density(t: Record, m: Record, sensor: Record, fold: int) -> tuple[float, float]:
     range_var = t.range_gate + m.range_var
-    if (m.range - t.range) ** 2 > 2 * _BODY_GATE * range_var:
-        return 0.0, 0.0
-    beyond, aside, faster, across_var, doppler_var = _errors(t, m, sensor)
+    beyond, aside, faster, across_var, doppler_var = _errors(t, m, sensor, fold)
     across_var, doppler_var = across_var + t.across_gate, doppler_var + t.doppler_gate
     area = range_var * across_var - t.shear**2
     apart = (across_var * beyond**2 - 2 * t.shear * beyond * aside + range_var * aside**2) / area
@@ -203,10 +227,10 @@ def update(t: Record, number: int, found: Records, sensors: Records) -> None:
     """Correct a track by the measurements that it owns, and note what they showed."""
     t.count = t.bodies = t.mass = 0.0
     near = side = quick = near_weight = side_weight = quick_weight = 0.0
-    quick_square = quick_var = noise = step = 0.0
+    quick_square = quick_var = noise = step = snr = 0.0
     for m in found:
         if m.owner == number:
-            beyond, aside, faster, aside_var, faster_var = _errors(t, m, sensors[m.sensor])
+            beyond, aside, faster, aside_var, faster_var = _errors(t, m, sensors[m.sensor], m.fold)
             share = m.body + (1 - m.body) * t.limb_weight
             t.count, t.bodies, t.mass = t.count + 1, t.bodies + m.body, t.mass + share
             weight = share / (t.depth_var + m.range_var)
@@ -219,12 +243,14 @@ def update(t: Record, number: int, found: Records, sensors: Records) -> None:
             quick_square += weight * faster**2
             quick_var += weight * faster_var
             noise, step = noise + share * m.range_var, max(step, m.step)
+            snr = max(snr, m.snr)
             if abs(m.z) < math.inf:
                 t.z_weight = min(t.z_weight + 1, _MOST_INDEPENDENT / _SIZE_MEMORY)
                 t.z += (m.z - t.z) / t.z_weight
     if t.mass < LEAST_MASS:
         return
     near, side, t.step = near / near_weight, side / side_weight, step
+    t.snr += (snr - t.snr) / min(t.hits + 1, _SNR_FRAMES)
     if t.mass > 1 + LEAST_MASS:
         _learn_size(t, number, found, sensors)
 
@@ -261,7 +287,7 @@ def _side(
     low, high = math.inf, -math.inf
     for m in found:
         if m.owner == number:
-            beyond, beside, _, beside_var, _ = _errors(t, m, sensors[m.sensor])
+            beyond, beside, _, beside_var, _ = _errors(t, m, sensors[m.sensor], m.fold)
             place = beyond * along + beside * aside
             # A point with a rough angle says little about a side that lies across the beam.
             noise = m.range_var * along**2 + beside_var * aside**2

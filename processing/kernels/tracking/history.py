@@ -23,6 +23,9 @@ _SURE = 4.0
 """The log of the odds at which a question is settled."""
 _JITTER_SHARE = 0.25
 """Before it is measured, the middle of an object's points wanders by this share of its variance."""
+FAINT_SHARE = 0.75
+"""A track that is seen in fewer of its frames is faint."""
+_PACE_SHARE = 0.15
 _TONE_VAR = 4.0
 """A range is as steady as a tone's if its variance is within this factor of the noise's."""
 _RATE_TOLERANCE_M_S, _RATE_TOLERANCE_LENGTHS = 0.3, 0.1
@@ -109,5 +112,8 @@ def verdict(t: Record, sensor: Record, needs_proof: bool) -> int:
     excess -= _RATE_TOLERANCE_M_S + _RATE_TOLERANCE_LENGTHS * t.usual
     if excess > math.sqrt(2 * _SURE * variance):
         return REFUSED
-    is_likely = odds > (_SURE if is_steady or needs_proof else -1.0) or keeps_pace
+    # The range of what travels with the radar changes too little to prove anything.
+    keeps_pace |= abs(t.radial) < _PACE_SHARE * abs(t.ground) and not is_steady
+    is_likely = odds > (_SURE if is_steady or needs_proof else -1.0)
+    is_likely |= keeps_pace and t.seen_share > FAINT_SHARE
     return FOLLOWS if is_likely and excess < math.sqrt(variance) else OPEN

@@ -9,8 +9,17 @@ import math
 import numpy as np
 
 from processing.kernels.jit import device, inline, kernel
-from processing.kernels.tracking.filter import LEAST_MASS, likelihood, look, predict, start, update
+from processing.kernels.tracking.filter import (
+    LEAST_MASS,
+    likelihood,
+    limb_reach,
+    look,
+    predict,
+    start,
+    update,
+)
 from processing.kernels.tracking.history import (
+    FAINT_SHARE,
     FOLLOWS,
     REFUSED,
     TONE,
@@ -56,8 +65,6 @@ _BACKGROUND_SHARE = 0.2
 """A place that has a still point in this share of the frames is furniture."""
 _FIELD_RAD = 2.0
 _WIDEST_RAD = math.radians(88)
-_FAINT_SHARE = 0.75
-"""A track that is seen in fewer of its frames may coast twice as long."""
 _LEAST_COAST_FRAMES = 3
 _LEAST_GROUND_CELLS, _LEAST_GROUND_M_S = 0.5, 0.15
 _LINK_LENGTHS, _LINK_M_S = 0.9, 1.2
@@ -65,6 +72,11 @@ _LINK_LENGTHS, _LINK_M_S = 0.9, 1.2
 _SAME_PLACE, _SAME_MOTION = 6.0, 9.0
 """Squared Mahalanobis distances within which two tracks are one object."""
 _STRICTER = 3.0
+_WHEEL = 0.5
+"""A wheel echoes less than this share of its vehicle's strongest part."""
+_SIDELOBE = 10 ** (-9 / 10)
+"""An echo this much weaker than one of the same range and Doppler is taken for its sidelobe. The
+highest of a uniform array is at -13 dB, and errors of an uncalibrated one raise it."""
 
 
 @inline
@@ -138,14 +150,14 @@ def _associate(
                 t: Record = tracks[number]
                 if m.kind == STILL and not (t.id and _is_hidden(t)):
                     continue
-                density, body = likelihood(t, m, sensor)
+                density, body, fold = likelihood(t, m, sensor)
                 if density and t.unseen > 1.5 * book.step_s:
                     # The gate of a coasting track grows, and must not fill with clutter.
                     near, fast, volume = _clutter_cell(m.range, m.ground, sensor)
                     density *= density * volume > book.clutter[near, fast]
                 density *= 1.0 if t.id else math.exp(min(t.score - _CONFIRM, 0.0) / 2)
                 if density > best and (m.kind == MOVING or body > LEAST_MASS):
-                    best, m.owner, m.body = density, number, body
+                    best, m.owner, m.body, m.fold = density, number, body, fold
         if m.kind == STILL and is_standing:
             # Someone who stops turns into furniture too, but slowly.
             book.background[row, column] += rate if m.owner == NOBODY else rate * _BACKGROUND_SHARE
@@ -190,12 +202,18 @@ def _cluster(found: Records, sensors: Records, least_length: float) -> None:
 
 
 @device
-def _are_one(a: Record, b: Record) -> bool:
+def _apart(a: Record, b: Record) -> float:
+    """The squared Mahalanobis distance between two tracks' clouds of points."""
     beyond, aside = a.range - b.range, (a.angle - b.angle) * a.range
     depth, breadth = a.range_gate + b.range_gate, a.across_gate + b.across_gate
     shear = a.shear + b.shear
     apart = breadth * beyond**2 - 2 * shear * beyond * aside + depth * aside**2
-    apart /= depth * breadth - shear**2
+    return float(apart / (depth * breadth - shear**2))
+
+
+@device
+def _are_one(a: Record, b: Record) -> bool:
+    apart = _apart(a, b)
     if apart > _SAME_PLACE:
         return False
     vx, vy = a.x[2] - b.x[2], a.x[3] - b.x[3]
@@ -208,6 +226,25 @@ def _are_one(a: Record, b: Record) -> bool:
     # Two that were confirmed apart must agree better, and people walk closer than cars drive.
     is_close = apart < _SAME_PLACE / (_STRICTER if a.limb_weight and b.limb_weight else 1.0)
     return is_close and unlike < _SAME_MOTION / _STRICTER
+
+
+@device
+def _is_wheel(t: Record, body: Record) -> bool:
+    """Whether a new track is a weaker part of a vehicle, with a Doppler of its own."""
+    is_weaker = t.snr < _WHEEL * body.snr and not body.limb_weight and body.hits >= t.hits
+    is_part = t.id <= 0 and is_weaker and abs(t.radial - body.radial) < limb_reach(body)
+    return bool(is_part and _apart(t, body) < _SAME_PLACE)
+
+
+@device
+def _is_sidelobe(t: Record, tracks: Records) -> bool:
+    """Whether a track is a weak copy of a confirmed one, in another direction."""
+    for other in tracks:
+        is_beside = (t.range - other.range) ** 2 < _SAME_PLACE * other.range_gate
+        is_alike = (t.radial - other.radial) ** 2 < _SAME_MOTION * other.doppler_gate
+        if other.id > 0 and is_beside and is_alike and t.snr < _SIDELOBE * other.snr:
+            return True
+    return False
 
 
 @inline
@@ -250,14 +287,16 @@ def _judge(t: Record, sensor: Record, motion: Record, book: Record) -> None:
         is_moving = abs(t.ground) > max(
             _LEAST_GROUND_CELLS * sensor.velocity_cell, _LEAST_GROUND_M_S
         )
-        is_proven = t.score >= _CONFIRM and t.hits >= book.least_hits and height > _OVERHEAD_M
+        # A velocity beyond the span is one of several that were tried, so it needs a frame more.
+        needed = _CONFIRM + (_BEST_HIT + 1) * (abs(t.radial) > t.step / 2)
+        is_proven = t.score >= needed and t.hits >= book.least_hits and height > _OVERHEAD_M
         if not t.id and found == FOLLOWS and is_moving and is_proven:
             t.id = -1
     else:
         t.score += _MISS
     t.score = min(t.score, 2 * _CONFIRM)
-    coast_s = book.coast_s * (2 if _is_hidden(t) or t.seen_share < _FAINT_SHARE else 1)
-    coast_s = max(min(coast_s, 2 * t.hits * book.step_s), _LEAST_COAST_FRAMES * book.step_s)
+    coast_s = book.coast_s * (2 if _is_hidden(t) or t.seen_share < FAINT_SHARE else 1)
+    coast_s = max(min(coast_s, t.hits * book.step_s), _LEAST_COAST_FRAMES * book.step_s)
     is_gone = abs(t.angle) > _WIDEST_RAD or t.range > sensor.max_range
     is_lost = t.unseen > coast_s * 1.001 or t.unsure > 3 * coast_s or (is_gone and not is_seen)
     if is_lost or (not t.id and t.score < _DROP):
@@ -298,6 +337,7 @@ def advance(
     for m in found:
         if m.cluster != NOBODY:
             m.owner, m.body = found[m.cluster].owner, 1.0
+            m.fold = fold_towards(m, found[m.cluster].velocity)
 
     for number in range(count):
         t = tracks[number]
@@ -306,14 +346,20 @@ def advance(
     for number in range(count):
         for later in range(number + 1, count):
             a, b = tracks[number], tracks[later]
-            if a.is_alive and b.is_alive and _are_one(a, b):
+            if not (a.is_alive and b.is_alive):
+                continue
+            is_a_wheel = _is_wheel(a, b)
+            if is_a_wheel or _is_wheel(b, a) or _are_one(a, b):
                 # The older stays, unless only the younger is confirmed.
-                loser, winner = (number, later) if b.id and not a.id else (later, number)
+                is_a_lesser = is_a_wheel or (b.id and not a.id and not _is_wheel(b, a))
+                loser, winner = (number, later) if is_a_lesser else (later, number)
                 tracks[loser].is_alive = False
                 for m in found:
                     m.owner = winner if m.owner == loser else m.owner
     for t in tracks[:count]:
-        if t.id < 0 and t.is_alive:
+        if t.id < 0 and _is_sidelobe(t, tracks[:count]):
+            t.id = 0
+        elif t.id < 0 and t.is_alive:
             book.last_id += 1
             t.id = book.last_id
     return count

@@ -42,17 +42,19 @@ MEASUREMENT = np.dtype(
     [(name, "f8") for name in ("range", "velocity", "sine", "rise", "z", "snr", "step", "vote")]
     + [(name, "f8") for name in ("range_var", "velocity_var", "sine_var", "rise_var")]
     + [(name, "f8") for name in ("ground", "body")]
-    + [(name, "i8") for name in ("point", "sensor", "kind", "skews", "peak", "owner", "cluster")]
+    + [(name, "i8") for name in ("point", "sensor", "kind", "skews", "peak")]
+    + [(name, "i8") for name in ("owner", "fold", "cluster")]
 )
 """`rise` is sin(elevation) squared. `vote` is the point's share of one vote on the ego velocity,
 `ground` its radial velocity over the ground, and `body` the probability that it has its track's
 own velocity and is no wheel or limb. `skews` says whether a wrong fold has bent its angle, and
-`peak` is the measurement on whose skirt it lies, or its own place."""
+`peak` is the measurement on whose skirt it lies, or its own place. `fold` is the number of steps
+that its track, the `owner`, adds to its velocity."""
 
 IGNORED, STILL, MOVING = 0, 1, 2
 NOBODY = -1
 
-_FOLD_DOUBT = int(Flag.FOLD_DOUBT)
+_FOLD_DOUBT, _ANGLE_DOUBT = int(Flag.FOLD_DOUBT), int(Flag.ANGLE_DOUBT)
 _USUAL_SNR = 30.0
 """For a point that has none: 15 dB, a little over a detector's threshold."""
 _USUAL_MISFIT, _LEAST_MISFIT = 0.08, 0.01
@@ -134,6 +136,8 @@ def measure(points: Points, order: NDArray[np.int64], sensors: Records, found: R
         misfit = max(1 / max(point.fit, 0.1) - 1, _LEAST_MISFIT)
         misfit = _USUAL_MISFIT if np.isnan(point.fit) else misfit
         m.sine, m.sine_var = point.x_m / m.range, sensor.beam**2 * (1 / m.snr + misfit) / 2
+        if point["flags"] & _ANGLE_DOUBT:
+            m.sine_var = max(m.sine_var, sensor.beam**2)
         if not abs(m.sine) < 1.001:
             m.sine, m.sine_var = 0.0, 1.0
         usual_rise = min((_USUAL_HEIGHT_M / m.range) ** 2, _STEEPEST_RISE)
