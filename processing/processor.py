@@ -18,6 +18,7 @@ from mmwave.waveform.calibration import Calibration
 from mmwave.waveform.radar import Radar, check_subframe
 from processing.detection.peaks import PeakDetector
 from processing.estimation import Estimator
+from processing.interference.repairer import Repairer
 from processing.kernels.buffers import Complex64s
 from processing.kernels.records import Detections
 from processing.methods.refiners import LineAngles, PulseAngles, PulseDetector
@@ -26,13 +27,6 @@ from processing.parts import Detector, Preparer, Refiner, Setup
 from processing.settings import Settings
 from processing.streaming import map_frames
 from processing.transform import RangeDoppler, range_profiles
-
-
-def _only_load(_: Setup) -> Preparer:
-    return lambda frame, maps: maps.load(frame)
-
-
-DEFAULT_PREPARER = _only_load
 
 
 class Processor:
@@ -193,7 +187,7 @@ class _Chain:
             detector = SequenceDetector
         detector = detector or (PulseDetector if settings.sector_deg else PeakDetector)
         self.subframe, self.maps = subframe, _new_maps(setup)
-        self.prepare, self.detect = (prepare or DEFAULT_PREPARER)(setup), detector(setup)
+        self.prepare, self.detect = (prepare or Repairer)(setup), detector(setup)
         self.estimator = Estimator(setup)
         self.refiners = [refiner(setup) for refiner in (*named, *refiners)]
         stages = self.prepare, self.estimator, self.detect, *self.refiners

@@ -1,7 +1,7 @@
 """Windows, range and Doppler transforms and clutter removal: from a frame to its map."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,21 +13,13 @@ from mmwave.errors import ConfigError, RecordingError
 from mmwave.waveform.radar import Radar
 from processing.clutter import Notch
 from processing.grid import plan_grid
-from processing.kernels.buffers import (
-    Complex64s,
-    Float32s,
-    Int32s,
-    aligned,
-    as_vectors,
-    whole_vectors,
-)
-from processing.kernels.fft import POINT_FLOATS, plan_fft
-from processing.kernels.fft.passes import Plan, Source, doppler_pass, range_pass
+from processing.kernels.buffers import Complex64s, Float32s, Int32s, as_vectors
+from processing.kernels.fft import POINT_FLOATS
+from processing.kernels.fft.passes import Source
+from processing.kernels.fft.plans import Passes, as_rows, plan_passes, row_source
 from processing.kernels.simd import LANES
 from processing.settings import Settings
 
-_CACHE_BYTES = 2 * 2**20
-"""About one core's share of the last-level cache."""
 _SAMPLE_LIMITS = 1e-12, 1e12
 """Where a cube's largest sample must lie for the map's power to fit a float32."""
 
@@ -54,32 +46,15 @@ class Transform:
         self.radar, self.settings = radar, settings
         self.grid = grid = plan_grid(radar, settings)
         is_complex, size = radar.adc.is_complex, grid.range.size
-        range_fft = plan_fft(size if is_complex else size // 2)
-        doppler_fft = plan_fft(grid.doppler.size)
-        doppler_window = as_vectors(
-            np.pad(grid.doppler.window, (0, grid.doppler.size - radar.chirps))
-        )
+        points = size if is_complex else size // 2
+        window = np.pad(grid.doppler.window, (0, grid.doppler.size - radar.chirps))
         real_roots = np.exp(-2j * np.pi * np.arange(0 if is_complex else size // 4 + 1) / size)
-        bins = np.arange(whole_vectors(grid.range_bins)) % grid.range_bins
-        # The odd cache line keeps blocks from all falling in the same cache sets.
-        run = (len(doppler_window) + 1) * POINT_FLOATS
-        self.spectrum_floats = len(bins) // LANES * len(radar.rx) * run
-        self.plan = Plan(
-            range_fft=range_fft,
-            doppler_fft=doppler_fft,
-            doppler_window=doppler_window,
+        self.plan = plan_passes(points, grid.range_bins, len(radar.rx), window, grid.period)
+        self.plan = self.plan._replace(
             real_roots=real_roots.astype(np.complex64).view(np.float32),
-            bin_offsets=range_fft.slots[bins] * POINT_FLOATS,
-            folded_offsets=doppler_fft.slots.reshape(grid.period, -1).T.flatten() * POINT_FLOATS,
-            rx_count=len(radar.rx),
-            run=run,
-            period=grid.period,
             clutter_period=radar.code.period if settings.remove_clutter else 0,
-            outgrows_cache=4 * self.spectrum_floats > _CACHE_BYTES,
         )
         self.notch = Notch(grid, radar.code.period) if settings.remove_clutter else None
-        # Each line ends in a spare point, which takes the values of a tile that are no sample.
-        self.line_floats = (len(range_fft.slots) + 1) * POINT_FLOATS
         # The kernel reads whole 32-bit elements, a tile of them at a time.
         self._reads_words = radar.chirp_bytes % 4 == 0 and radar.chirp_bytes >= 4 * LANES
 
@@ -92,59 +67,30 @@ class Transform:
             )
         # A frame checks its array when it is made, but the array's shape and type can be changed.
         frame.__post_init__()
+        data: NDArray[Any]
         if frame.is_packed and self._reads_words:
             data, source = np.ascontiguousarray(from_wire(frame.data, self.radar)), self._words
         else:
             data, source = self._as_floats(frame.cube), self._floats
-        rows = data.view(np.int32).reshape(self.radar.chirps, -1)
-        # One array type, whatever the frame came from, means one compiled kernel.
-        rows = rows if rows.flags.aligned else rows.copy()
-        rows.flags.writeable = False
-        return rows, source
+        return as_rows(data, data.nbytes // (4 * self.radar.chirps)), source
+
+    @cached_property
+    def value_window(self) -> NDArray[np.float64]:
+        """The weight of each value of a chirp's samples. Two values make a point of the FFT."""
+        window = self.grid.range.window
+        return np.repeat(window, 2) if self.radar.adc.is_complex else window / 2
 
     @cached_property
     def _words(self) -> Source:
-        radar = self.radar
-        return self._source(word_index(radar), radar.chirp_bytes // 2, 2 ** (16 - radar.adc.bits))
+        radar, scale = self.radar, 2 ** (16 - self.radar.adc.bits)
+        index = word_index(radar).reshape(len(radar.rx), -1)
+        return row_source(self.plan, index, self.value_window, radar.chirp_bytes // 2, scale)
 
     @cached_property
     def _floats(self) -> Source:
-        shape = *self.radar.cube_shape[1:], self.radar.adc.words_per_sample
-        index = np.arange(np.prod(shape)).reshape(shape)
-        return self._source(index, max(index.size, LANES), 0)
-
-    def _source(self, index: NDArray[np.integer], width: int, word_scale: int) -> Source:
-        """The tables for rows of `width` values, where `index` [rx, sample, part] finds each."""
-        rx_count, parts = len(index), index.shape[2]
-        index, per_element = index.reshape(rx_count, -1), 2 if word_scale else 1
-        size, spare = per_element * LANES, self.line_floats - POINT_FLOATS
-        window = np.repeat(self.grid.range.window, parts)
-        window *= (1 if parts == 2 else 0.5) / (2**16 * word_scale or 1)
-        needed = [np.unique(own // size) for own in index]
-        # Where RX are interleaved, all lines are filled at once, before the first FFT.
-        are_mixed = sum(map(len, needed)) > len(np.unique(index // size)) + rx_count
-        line_step = self.line_floats if are_mixed else 0
-        groups = [list(range(rx_count))] if are_mixed else [[rx] for rx in range(rx_count)]
-        starts, places, weights = [], [], []
-        for group in groups:
-            place, weight = np.full(width, spare, np.int32), np.zeros(width, np.float32)
-            for rx in group:
-                place[index[rx]] = rx * line_step + LANES * np.arange(len(window))
-                weight[index[rx]] = window
-            starts.append(np.minimum(np.unique(index[group] // size) * size, width - size))
-            values = (starts[-1][:, None] + np.arange(size)).ravel()
-            places.append(place[values])
-            weights.append(weight[values])
-        counts = [0, *map(len, starts)] + [0] * (rx_count - len(groups))
-        return Source(
-            tiles=(np.concatenate(starts) // per_element).astype(np.int32),
-            rx_tiles=np.cumsum(counts).astype(np.int32),
-            places=np.concatenate(places),
-            weights=np.concatenate(weights),
-            padding=np.arange(LANES * len(window), spare, LANES, dtype=np.int32),
-            line_step=line_step,
-            word_scale=word_scale,
-        )
+        window = self.value_window
+        index = np.arange(len(self.radar.rx) * len(window)).reshape(-1, len(window))
+        return row_source(self.plan, index, window, max(index.size, LANES), 0)
 
     def _as_floats(self, cube: NDArray[Any]) -> Float32s:
         if cube.dtype.kind not in "iufc":
@@ -166,6 +112,18 @@ class Transform:
         return np.pad(floats, ((0, 0), (0, missing))) if missing > 0 else floats
 
 
+class Interference(NamedTuple):
+    """What other radars did to a frame.
+
+    Attributes:
+        chirp_share: The share of its chirps in which a burst was visible.
+        rise_db: How far the bursts had raised the map's noise before the repair.
+    """
+
+    chirp_share: float
+    rise_db: float
+
+
 class RangeDoppler:
     """A frame after both transforms. Its memory can be filled again and again with `load`.
 
@@ -178,20 +136,17 @@ class RangeDoppler:
         time_s: Its time.
         is_whole: Whether all its chirps arrived.
         flags: The bits of `Flag` that hold for every point of the frame.
+        interference: `chirp_share` and `rise_db` of the bursts that were repaired, or None.
         range_bias_m: What a calibration takes off each range.
     """
 
     def __init__(self, transform: Transform) -> None:
         self.transform, self.radar, self.grid = transform, transform.radar, transform.grid
-        plan, fine_bins = transform.plan, transform.grid.fine_bins
-        self.spectrum = aligned(transform.spectrum_floats)
-        self.cells = aligned(fine_bins * len(plan.bin_offsets)).reshape(fine_bins, -1)
-        self.chirp_levels = aligned(len(plan.doppler_window))
-        self._rows = np.zeros(LANES, np.int32)
-        self._lines = aligned(plan.rx_count * transform.line_floats)
-        self._sums = aligned(fine_bins * LANES)
+        self.passes = Passes(transform.plan)
+        self.spectrum, self.cells = self.passes.spectrum, self.passes.cells
         self.frame_index, self.time_s, self.is_whole = 0, 0.0, True
         self.flags, self.range_bias_m = 0, 0.0
+        self.interference: Interference | None = None
 
     def load(self, frame: Frame | NDArray[Any]) -> None:
         """Transform a frame as it is, with no repair, in place of the last one.
@@ -204,16 +159,17 @@ class RangeDoppler:
         """
         if not isinstance(frame, Frame):
             frame = Frame(self.radar, np.asarray(frame))
-        self._range_pass(frame, self.transform.plan)
-        doppler_pass(self.transform.plan, self._sums, self.spectrum, self.cells)
-        if self.transform.notch:
-            self.transform.notch.even_out(self.cells)
+        self.passes.range(*self.transform.rows(frame), self.transform.plan)
+        self.finish()
         self.frame_index, self.time_s, self.is_whole = frame.index, frame.time_s, frame.is_whole
         self.flags = 0 if frame.is_whole else int(Flag.LOST_DATA)
+        self.interference = None
 
-    def _range_pass(self, frame: Frame, plan: Plan) -> None:
-        data, source = self.transform.rows(frame)
-        range_pass(data, source, plan, self._rows, self._lines, self.spectrum, self.chirp_levels)
+    def finish(self) -> None:
+        """Do the rest of `load`, after a range pass."""
+        self.passes.doppler(self.transform.plan)
+        if self.transform.notch:
+            self.transform.notch.even_out(self.cells)
 
     @property
     def range_m(self) -> NDArray[np.float64]:
@@ -258,5 +214,5 @@ def range_profiles(transform: Transform, frame: Frame) -> Complex64s:
     """The range pass alone, with no window across the chirps: [chirp, rx, range]."""
     maps, plan = RangeDoppler(transform), transform.plan
     plan = plan._replace(doppler_window=as_vectors(np.ones(len(plan.doppler_window))))
-    maps._range_pass(frame, plan)
+    maps.passes.range(*transform.rows(frame), plan)
     return maps._read(np.arange(transform.radar.chirps))

@@ -93,12 +93,12 @@ def test_no_folder_is_crowded():
 
 def test_numba_stays_in_the_kernels():
     users = {
-        path.parent.relative_to(ROOT).as_posix()
+        "/".join(path.parent.relative_to(ROOT).parts[:2])
         for folder in MAY_IMPORT
         for path, module in imports_in(folder)
         if module.partition(".")[0] in ("numba", "llvmlite")
     }
-    assert users == {"processing/kernels", "sim_backend", "tools/mmwave_cli"}
+    assert users == {"processing/kernels", "sim_backend"}
 
 
 def test_processing_reaches_no_device_and_opens_no_recording():

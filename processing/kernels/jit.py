@@ -116,6 +116,21 @@ def uncompiled(job: Callable[[], object]) -> list[Compilation]:
     return sorted(missing, key=_code_length, reverse=True)
 
 
+def before_compiling(callback: Callable[[], object]) -> None:
+    """From now on, call `callback` whenever a kernel has to be compiled."""
+
+    class Herald(event.Listener):
+        def on_start(self, started: Any) -> None:
+            is_ours = started.data["dispatcher"].py_func.__module__.startswith("processing.")
+            if is_ours:
+                callback()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Herald())
+
+
 class _NotCachedError(Exception):
     pass
 
@@ -123,7 +138,7 @@ class _NotCachedError(Exception):
 def _load(call: Compilation) -> bool:
     """Load a kernel if the cache has it, and say whether it had."""
 
-    class Refusal(event.Listener):  # type: ignore[misc]
+    class Refusal(event.Listener):
         def on_start(self, started: Any) -> None:
             if started.data["dispatcher"] is call.kernel.dispatcher:
                 raise _NotCachedError

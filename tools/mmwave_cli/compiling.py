@@ -32,14 +32,24 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def compile_chain(processor: "Processor") -> None:
-    """Compile what `processor.points` needs and the cache lacks."""
+def compile_chain(processor: "Processor", live: bool = False) -> None:
+    """Compile what `processor.points` needs and the cache lacks.
+
+    The repair is compiled when a frame first needs it, unless frames are `live` and cannot wait.
+    """
     import numpy as np
 
     from mmwave import Frame
+    from processing.interference.repairer import rehearse_repair
 
     blank = Frame(processor.radar, np.zeros(processor.radar.frame_bytes // 2, np.int16))
-    compile_for(lambda: processor.points(blank))
+
+    def job() -> None:
+        processor.points(blank)
+        if live and processor.settings.repair:
+            rehearse_repair(processor.setup(), blank.subframes[0])
+
+    compile_for(job)
 
 
 def compile_for(job: Callable[[], object]) -> None:
@@ -54,7 +64,7 @@ def compile_for(job: Callable[[], object]) -> None:
     if not wanted:
         return
     is_kept = all(compilation.is_kept for compilation in wanted)
-    _announce(is_kept)
+    _announce()
     waiting = deque(wanted[1:])
     with ExitStack() as stack:
         feeders = []
@@ -75,8 +85,16 @@ def compile_for(job: Callable[[], object]) -> None:
 
 
 @functools.cache
-def _announce(is_kept: bool) -> None:
-    console.tell(f"Compiling for this CPU. It takes some 20 seconds{', this once' * is_kept}.")
+def announce_compiling() -> None:
+    """From now on, explain the wait also for a kernel that is compiled at its first call."""
+    from processing.kernels.jit import before_compiling
+
+    before_compiling(_announce)
+
+
+@functools.cache
+def _announce() -> None:
+    console.tell("Compiling for this CPU, which takes some seconds.")
 
 
 def _start_helper() -> "subprocess.Popen[bytes]":

@@ -1,6 +1,5 @@
 """The processing flags that commands share, and the processor that they ask for."""
 
-import functools
 import inspect
 import math
 from dataclasses import Field, dataclass, field, fields
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from mmwave_cli import console
 from processing.settings import Settings
 
 if TYPE_CHECKING:
@@ -27,6 +25,7 @@ class Choices(Settings):
 
     def processor(self, radar: "Radar") -> "Processor":
         from mmwave.waveform.calibration import Calibration
+        from mmwave_cli.compiling import announce_compiling
         from processing import Processor
 
         announce_compiling()
@@ -56,23 +55,3 @@ def flags(*names: str) -> inspect.Signature:
 
 
 Choices.__signature__ = flags()  # type: ignore[attr-defined]
-
-
-@functools.cache
-def announce_compiling() -> None:
-    """From now on, explain the wait if Numba finds no compiled code in its cache."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        has_spoken = False
-
-        def on_start(self, started: Any) -> None:
-            compiled = started.data["dispatcher"].py_func.__module__
-            if not self.has_spoken and compiled.startswith("processing."):
-                self.has_spoken = True
-                console.tell("Compiling for this CPU. It takes about half a minute, this once.")
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())

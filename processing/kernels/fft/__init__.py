@@ -101,7 +101,7 @@ def store_point(data: Float32s, at: int, real: Vector, imag: Vector) -> None:
 
 @device
 def fft(
-    data: Float32s, start: int, plan: FftPlan, later: Int32s, later_at: int, count: int
+    data: Float32s, start: int, plan: FftPlan, later: Int32s | Float32s, later_at: int, count: int
 ) -> None:
     """Transform the points from data[start] on.
 

@@ -37,7 +37,7 @@ def run(
     from mmwave.export.output import atomic_output
     from mmwave.tables import suggest
     from mmwave_cli.paper import reproduce
-    from mmwave_cli.settings import announce_compiling
+    from mmwave_cli.compiling import announce_compiling
 
     names = list(dict.fromkeys(name.lower() for name in figures or FIGURES))
     for name in names:

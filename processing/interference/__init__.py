@@ -1,0 +1,1 @@
+"""Finding other radars' bursts, and refilling the gaps that they and lost chirps leave."""
