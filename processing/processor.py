@@ -187,7 +187,8 @@ class _Chain:
             detector = SequenceDetector
         detector = detector or (PulseDetector if settings.sector_deg else PeakDetector)
         self.subframe, self.maps = subframe, _new_maps(setup)
-        self.prepare, self.detect = (prepare or Repairer)(setup), detector(setup)
+        self.prepare = prepare(setup) if prepare else Repairer(setup.transform)
+        self.detect = detector(setup)
         self.estimator = Estimator(setup)
         self.refiners = [refiner(setup) for refiner in (*named, *refiners)]
         stages = self.prepare, self.estimator, self.detect, *self.refiners

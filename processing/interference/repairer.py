@@ -16,8 +16,7 @@ from processing.interference.bursts import BurstFinder
 from processing.interference.frame_model import FrameModel
 from processing.interference.suspicion import Suspicion
 from processing.kernels.buffers import Float32s
-from processing.parts import Setup
-from processing.transform import Interference, RangeDoppler
+from processing.transform import Interference, RangeDoppler, Transform
 
 _MOST_ROUNDS = 6
 """Each costs about one bare FFT of the frame. Scattered bursts need two or three."""
@@ -46,13 +45,13 @@ class Repairer:
     The maps of any other frame are exactly those of `RangeDoppler.load`.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self._is_suspect = setup, Suspicion(setup.transform)
+    def __init__(self, transform: Transform) -> None:
+        self._transform, self._is_suspect = transform, Suspicion(transform)
 
     def __call__(self, frame: Frame, maps: RangeDoppler) -> None:
         """Fill the maps, and note in them any bursts that were found."""
         maps.load(frame)
-        if not self._setup.settings.repair:
+        if not self._transform.settings.repair:
             return
         if frame.is_whole:
             if self._is_suspect(maps):
@@ -62,13 +61,15 @@ class Repairer:
 
     @cached_property
     def _model(self) -> FrameModel:
-        return FrameModel(self._setup.transform)
+        return FrameModel(self._transform)
 
     @cached_property
     def _find_bursts(self) -> BurstFinder:
-        return BurstFinder(self._setup.transform, self._model.window_power)
+        return BurstFinder(self._transform, self._model.window_power)
 
     def _repair(self, frame: Frame, maps: RangeDoppler, seeks_bursts: bool) -> None:
+        if not maps.cells.any():
+            return
         model = self._model
         lost = np.zeros(model.window_power.shape, bool)
         lost[:, list(frame.lost_chirps)] = True
@@ -99,9 +100,9 @@ class Repairer:
             model.fill(maps)
 
 
-def rehearse_repair(setup: Setup, frame: Frame) -> None:
+def rehearse_repair(transform: Transform, frame: Frame) -> None:
     """Call each kernel of the repair once, so that all can be compiled before they are needed."""
-    model = FrameModel(setup.transform)
+    model = FrameModel(transform)
     model.load(frame)
     model.fit(model.folded_power())
     model.mix(model.residual())

@@ -47,7 +47,7 @@ def compile_chain(processor: "Processor", live: bool = False) -> None:
     def job() -> None:
         processor.points(blank)
         if live and processor.settings.repair:
-            rehearse_repair(processor.setup(), blank.subframes[0])
+            rehearse_repair(processor.setup().transform, blank.subframes[0])
 
     compile_for(job)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from mmwave import Frame, StoredFrames, open_frames
 from mmwave.data.frames import FrameRange
 from mmwave.data.point_frames import PointFrame, PointSource
+from mmwave.data.points import Flag
 from mmwave.recording import check_clipping
 from mmwave.recording.checks.samples import examine_frames
 from mmwave.recording.formats.point_stream import PointStream, is_point_stream
@@ -132,6 +133,11 @@ class CaptureInput(Input):
                 "They were left out." if self.skips_lost else "Their points are flagged lost_data."
             )
             console.warn(f"{self.frames.describe_loss(self.path)} {fate}")
+        if count := self.processor.flagged_frames[Flag.INTERFERENCE]:
+            console.warn(
+                f"Another radar interferes in {count:,} of {self.count:,} frames of {self.path}. "
+                "Its bursts were repaired, and the points of those frames are flagged interference."
+            )
 
     def close(self) -> None:
         self.source.close()

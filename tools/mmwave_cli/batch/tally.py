@@ -7,6 +7,15 @@ from mmwave_cli import console
 
 _SHOWN = 8
 _COLUMNS = {"range_m": 3, "velocity_m_s": 2, "azimuth_deg": 1, "elevation_deg": 1, "snr_db": 1}
+_MEANINGS = {
+    Flag.LOST_DATA: "some chirps of their frame were lost",
+    Flag.INTERFERENCE: "their frame had another radar's bursts",
+    Flag.FOLD_DOUBT: "another velocity fits almost as well",
+    Flag.SHARED_CELL: "separated from another target in the same cell",
+    Flag.BEAMFORMED: "the angle method did not resolve them",
+    Flag.ANGLE_DOUBT: "no direction fits well, so their angles are a guess",
+    Flag.BEYOND_FILTER: "beyond the IF filter's pass band, and perhaps wrapped leakage",
+}
 
 
 class Tally:
@@ -30,11 +39,7 @@ class Tally:
             f"in {frames:,} frame{'s' * (frames != 1)}, "
             f"{self.points / max(frames, 1):.1f} a frame."
         )
-        for flag, meaning in (
-            (Flag.FOLD_DOUBT, "another velocity fits almost as well"),
-            (Flag.SHARED_CELL, "separated from another target in the same cell"),
-            (Flag.BEAMFORMED, "the angle method did not resolve them"),
-        ):
+        for flag, meaning in _MEANINGS.items():
             if count := self._by_flags[np.arange(len(self._by_flags)) & flag > 0].sum():
                 console.say(f"{count:,} flagged {flag_names(flag)}: {meaning}.")
         if self.points:

@@ -26,7 +26,7 @@ def run(
     board: BoardOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     read_all: Annotated[
-        bool, typer.Option("--all", help="Look for loss and clipping in every frame.")
+        bool, typer.Option("--all", help="Look for loss, clipping and bursts in every frame.")
     ] = False,
     skip_bytes: SkipBytesOption = 0,
     axes: AxesOption = None,

@@ -36,8 +36,8 @@ def run(
     from mmwave.errors import MmwaveError
     from mmwave.export.output import atomic_output
     from mmwave.tables import suggest
-    from mmwave_cli.paper import reproduce
     from mmwave_cli.compiling import announce_compiling
+    from mmwave_cli.paper import reproduce
 
     names = list(dict.fromkeys(name.lower() for name in figures or FIGURES))
     for name in names:

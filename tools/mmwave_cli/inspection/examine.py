@@ -22,7 +22,9 @@ from mmwave.recording.manifest import MANIFEST_NAME, RADAR_NAME
 from mmwave.recording.opening import frames_of
 from mmwave.recording.parts import captures_in
 from mmwave_cli import console
+from mmwave_cli.inspection.interference import BurstSurvey, survey_bursts
 
+_MOST_FRAMES_REPAIRED = 50
 _MOST_FRAMES_SURVEYED = 1000
 
 
@@ -36,6 +38,7 @@ class Inspection:
     frames: int | None = None
     duration_s: float | None = None
     survey: Survey | None = None
+    bursts: BurstSurvey | None = None
     examination: Examination = field(default_factory=Examination)
     suggestions: list[Suggestion] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -140,5 +143,15 @@ def _inspect_frames(found: Inspection, frames: StoredFrames, read_all: bool) -> 
     indices = spread(count, count if read_all else most)
     found.survey = survey(frames, console.progress(indices, "Reading", len(indices)))
     found.warn(*clipping_warnings(found.survey.clipped_share))
+    # Samples that are read wrongly have jumps, which are no other radar's doing.
+    if all(finding.check == "code" for finding in found.examination.findings):
+        indices = indices if read_all else spread(count, min(most, _MOST_FRAMES_REPAIRED))
+        chosen = console.progress(map(frames.__getitem__, indices), "Listening", len(indices))
+        found.bursts = survey_bursts(radar, chosen)
+        if found.bursts.frames:
+            found.warn(
+                f"Another radar interferes: {found.bursts.describe()}. mmwave process repairs "
+                "them. To avoid them, move start_frequency_ghz or switch the other radar off."
+            )
     if doubt := found.examination.doubt_of_order(radar):
         found.notes.append(doubt)

@@ -49,6 +49,7 @@ def as_keys(found: Inspection) -> dict[str, Any]:
             "duration_s": found.duration_s,
             "stop_reason": capture.manifest.stop_reason if capture.manifest else None,
             **(asdict(survey) if survey else {}),
+            "interference": asdict(found.bursts) if found.bursts else None,
             "checks": _verdicts(found),
             "findings": [asdict(finding) for finding in found.examination.findings],
             "suggestions": [asdict(suggestion) for suggestion in found.suggestions],
@@ -105,6 +106,7 @@ def print_report(found: Inspection) -> None:
     if found.survey and found.frames:
         rows.append(("Frames", f"{found.frames:,}, over {found.duration_s:.6g} s"))
         rows += _survey_rows(found.survey, found.frames)
+        rows += [("Interference", found.bursts.describe())] if found.bursts else []
     if capture and capture.manifest and capture.manifest.stop_reason:
         rows.append(("Ended", capture.manifest.stop_reason))
     if radar:

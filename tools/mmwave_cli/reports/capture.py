@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mmwave import Frame, StoredFrames
-from mmwave.data.points import Points, flag_names
+from mmwave.data.points import Flag, Points, flag_names
 from mmwave_cli import plots
 from mmwave_cli.plots import style
 from mmwave_cli.reports.page import Page
@@ -56,8 +56,8 @@ def _add_health(page: Page, frames: StoredFrames, spread: range, warnings: list[
     lost = np.fromiter((len(frame.lost_chirps) for frame in frames), np.int32, len(frames))
     if damaged := np.count_nonzero(lost):
         warnings.append(
-            f"{damaged:,} of {len(frames):,} frames miss data, in {lost.sum():,} chirps. The gaps "
-            "hold zeros, and the points of those frames are flagged lost_data."
+            f"{damaged:,} of {len(frames):,} frames miss data, in {lost.sum():,} chirps. The "
+            "points of those frames are flagged lost_data."
         )
     page.remarks("warning", warnings)
     if not warnings:
@@ -111,7 +111,9 @@ def _add_maps(page: Page, processor: Processor, frame: Frame) -> None:
         "square the copy of it that each TX makes."
     )
     if not frame.is_whole:
-        page.remarks("warning", ["This frame lost data, which smears its maps."])
+        page.remarks("warning", ["This frame lost data. A long gap smears its maps."])
+    if (points["flags"] & Flag.INTERFERENCE).any():
+        page.remarks("warning", ["This frame had another radar's bursts. Its maps are repaired."])
     for number in range(len(frame.subframes)):
         figure = style.new_figure(11, 4.4)
         if frame.radar.later_subframes:

@@ -79,7 +79,7 @@ class LiveSamples(LiveInput):
         self.notes = (*radar.notes, *self.processor.notes)
 
     def __iter__(self) -> Iterator[PointFrame]:
-        compile_chain(self.processor)
+        compile_chain(self.processor, live=True)
         return self.processor.point_frames(self.start())
 
     def _open(self, **keywords: Any) -> AbstractContextManager[Capture]:

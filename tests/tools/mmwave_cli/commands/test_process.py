@@ -1,4 +1,5 @@
 import csv
+import json
 import tracemalloc
 from dataclasses import asdict
 
@@ -6,8 +7,9 @@ import pytest
 
 from helpers import make_radar
 from mmwave.recording import RecordingWriter
+from mmwave_cli.batch import tally
 from mmwave_cli.settings import Choices
-from processing import Settings
+from processing import Flag, Settings
 from sim_backend import Scene, Simulator
 
 RADAR = make_radar()
@@ -149,3 +151,25 @@ def test_a_simulation_that_cannot_fit_the_disk_is_refused_at_once(cli, run):
     options = "--radar", "radar.toml", "--scene", "scene.toml", "--frames", 10**15, "-o", "huge"
     assert "Lower --frames" in cli("simulate", *options).err
     assert not (run.parent / "huge").exists()
+
+
+def test_process_its_report_and_inspect_all_tell_of_another_radar(cli, run):
+    (run.parent / "scene.toml").write_text(
+        f"{SCENE}[[interferers]]\ninr_db = 35\nframe_share = 0.5"
+    )
+    options = "--radar", "radar.toml", "--scene", "scene.toml", "--frames", 6, "-o", "run-02"
+    assert cli("simulate", *options).status == 0
+    outcome = cli("process", "run-02", "-o", "points.csv", "--report", "report.html")
+    hit = [int(point["frame"]) for point in rows("points.csv") if point["flags"]]
+    assert 0 < len(hit) < 6 == len(rows("points.csv"))
+    assert f"{len(hit)} flagged interference" in outcome.out
+    for text in (outcome.err, (run.parent / "report.html").read_text()):
+        assert f"Another radar interferes in {len(hit)} of 6 frames" in " ".join(text.split())
+    found = json.loads(cli("inspect", "run-02", "--json").out)["interference"]
+    assert found["frames"] == hit
+    assert (found["chirp_share"], found["rise_db"]) == pytest.approx((0.3, 20), rel=0.3)
+    assert "none in the 6 frames read" in cli("inspect", run).out
+
+
+def test_every_flag_has_its_line_in_the_summary():
+    assert set(tally._MEANINGS) == set(Flag)
