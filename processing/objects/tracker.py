@@ -17,10 +17,12 @@ from processing.kernels.tracking.filter import STATE
 from processing.kernels.tracking.life import BOOK, advance
 from processing.kernels.tracking.measurements import MEASUREMENT, SENSOR, Records
 from processing.kernels.tracking.results import report
+from processing.kernels.tracking.tones import MOST_TONES, TONE
 from processing.objects.sensor import DopplerAxis, describe_sensors
 
 _MOST_EGO_STD_M_S = 1.0
 """A component of the radar's velocity that is known less well is left empty."""
+_MOST_MISSED = 4
 
 
 class Objects(NamedTuple):
@@ -90,9 +92,10 @@ class Tracker:
         self._motion["is_fixed"] = self._motion["is_known"] = fixed
         self._book["least_hits"], self._book["coast_s"] = confirm_frames, coast_s
         self._book["least_length"] = object_length_m
-        self._tracks = np.zeros(0, STATE)
+        self._tracks, self._tones = np.zeros(0, STATE), np.zeros(MOST_TONES, TONE)
         self._doppler_axis = DopplerAxis()
         self._time_s: float | None = None
+        self._last_step_s = math.inf
 
     def update(self, frame: PointFrame) -> Objects:
         """Take the next frame. Give frames without points too, as tracks coast through them.
@@ -110,7 +113,11 @@ class Tracker:
         if self.radar is None:
             self._doppler_axis.learn(points, sensors)
         step_s = 0.0 if self._time_s is None else frame.time_s - self._time_s
+        if step_s > max(2 * self._book["coast_s"][0], _MOST_MISSED * self._last_step_s):
+            # Nothing is known of what happened in a long gap, so no track crosses it.
+            self._book["tracks"], self._tracks = 0, np.zeros(0, STATE)
         self._time_s, self._book["step_s"] = frame.time_s, step_s
+        self._last_step_s = step_s or math.inf
         if len(self._tracks) < self._book["tracks"][0] + len(points):
             self._tracks = np.frombuffer(
                 bytearray(self._tracks) + bytes(len(points) * STATE.itemsize), STATE
@@ -119,7 +126,7 @@ class Tracker:
         found = np.empty(len(points), MEASUREMENT)
         order = points["range_m"].argsort(kind="stable")
         find_movers(points, order, sensors, int(frame.number), self._motion, found)
-        used = advance(found, sensors, self._motion, self._book, self._tracks)
+        used = advance(found, sensors, self._motion, self._book, self._tones, self._tracks)
         rows, labels = np.empty(used, TRACK), np.empty((2, len(points)), np.int64)
         tracks = self._tracks[:used]
         rows = rows[

@@ -14,7 +14,7 @@ from processing.kernels.jit import device, inline
 from processing.kernels.tracking.filter import start_velocity
 from processing.kernels.tracking.measurements import MOST_FOLDS, Record
 
-TONE, REFUSED, OPEN, FOLLOWS = -2, -1, 0, 1
+REFUSED, OPEN, FOLLOWS = -1, 0, 1
 
 _MEMORY_S = 1.5
 _FOLD_PRIOR = 1.5
@@ -95,7 +95,7 @@ def settle_fold(t: Record, sensor: Record, motion: Record) -> None:
 
 @device
 def verdict(t: Record, sensor: Record, needs_proof: bool) -> int:
-    """FOLLOWS, REFUSED, TONE for a range that stands in spite of its Doppler, or else OPEN.
+    """Whether a track's range FOLLOWS its Doppler, has REFUSED to, or leaves that OPEN.
 
     With `needs_proof`, a range that merely does not contradict the Doppler is not enough.
     """
@@ -104,7 +104,7 @@ def verdict(t: Record, sensor: Record, needs_proof: bool) -> int:
     odds = (t.rr - t.ee) / (2 * noise)
     is_steady = t.rr < _TONE_VAR * t.seen_var * t.weight and not keeps_pace
     if is_steady and odds < -2 * _SURE and t.hits > 2 and not t.id:
-        return TONE
+        return REFUSED
     if t.drift_var:
         return OPEN
     drift, variance = _drift(t)

@@ -22,13 +22,11 @@ from processing.kernels.tracking.history import (
     FAINT_SHARE,
     FOLLOWS,
     REFUSED,
-    TONE,
     remember,
     settle_fold,
     verdict,
 )
 from processing.kernels.tracking.measurements import (
-    IGNORED,
     MOVING,
     NOBODY,
     STILL,
@@ -40,16 +38,16 @@ from processing.kernels.tracking.measurements import (
     usual_length,
     usual_width,
 )
+from processing.kernels.tracking.tones import ignore_tones
 
-CLUTTER_CELLS, MOST_TONES, BACKGROUND_CELLS = 14, 16, (256, 8)
+CLUTTER_CELLS, BACKGROUND_CELLS = 14, (256, 8)
 BOOK = np.dtype(
     [(name, "f8") for name in ("step_s", "coast_s", "least_length")]
     + [(name, "i8") for name in ("tracks", "last_id", "frames", "least_hits")]
-    + [("clutter", "f8", (CLUTTER_CELLS, CLUTTER_CELLS)), ("tones", "f8", (MOST_TONES, 3))]
-    + [("background", "f8", BACKGROUND_CELLS)]
+    + [("clutter", "f8", (CLUTTER_CELLS, CLUTTER_CELLS)), ("background", "f8", BACKGROUND_CELLS)]
 )
-"""The tracker's settings and counters, new clusters a frame by [range, Doppler], and the spurs
-that it has found, as [spur, (range, velocity, seconds until it is forgotten)]."""
+"""The tracker's settings and counters, new clusters a frame by [range, Doppler], and the share
+of frames with a still point by [range, angle]."""
 
 _CONFIRM, _DROP = 6.0, -2.5
 _BEST_HIT, _MISS = 3.0, -1.0
@@ -58,7 +56,6 @@ _CLUTTER_FRAMES = 30
 _LEAST_CLUTTER = 0.02
 _DENSE_CLUTTER = 0.25
 """With this many new clusters in a cell and frame, a track must prove that its range moves."""
-_TONE_MEMORY_S, _TONE_CELLS = 3.0, 0.7
 _OVERHEAD_M = 8.0
 """A still point up to this high, or with a wrong angle, passes for a slow mover near the radar."""
 _BACKGROUND_SHARE = 0.2
@@ -94,27 +91,6 @@ def _clutter_cell(range_m: float, ground: float, sensor: Record) -> tuple[int, i
     column, width = _cell(abs(ground) / velocity_unit)
     volume = depth * range_unit * width * velocity_unit * _FIELD_RAD
     return row, column + (ground < 0) * (CLUTTER_CELLS // 2), volume
-
-
-@device
-def _ignore_tones(found: Records, sensors: Records, book: Record) -> None:
-    for n in range(MOST_TONES):
-        book.tones[n, 2] -= book.step_s
-        if book.tones[n, 2] > 0:
-            for m in found:
-                beyond = (m.range - book.tones[n, 0]) / sensors[m.sensor].range_cell
-                faster = (m.velocity - book.tones[n, 1]) / sensors[m.sensor].velocity_cell
-                if m.kind == MOVING and max(abs(beyond), abs(faster)) < _TONE_CELLS:
-                    m.kind, book.tones[n, 1], book.tones[n, 2] = IGNORED, m.velocity, _TONE_MEMORY_S
-
-
-@inline
-def _note_tone(t: Record, book: Record) -> None:
-    stalest = 0
-    for n in range(MOST_TONES):
-        stalest = n if book.tones[n, 2] < book.tones[stalest, 2] else stalest
-    book.tones[stalest, 0], book.tones[stalest, 1] = t.r, t.radial
-    book.tones[stalest, 2] = _TONE_MEMORY_S
 
 
 @inline
@@ -231,7 +207,9 @@ def _are_one(a: Record, b: Record) -> bool:
 @device
 def _is_wheel(t: Record, body: Record) -> bool:
     """Whether a new track is a weaker part of a vehicle, with a Doppler of its own."""
-    is_weaker = t.snr < _WHEEL * body.snr and not body.limb_weight and body.hits >= t.hits
+    is_weaker = (
+        t.snr < _WHEEL * body.snr and not body.limb_weight and body.hits >= t.hits and body.id != 0
+    )
     is_part = t.id <= 0 and is_weaker and abs(t.radial - body.radial) < limb_reach(body)
     return bool(is_part and _apart(t, body) < _SAME_PLACE)
 
@@ -282,8 +260,6 @@ def _judge(t: Record, sensor: Record, motion: Record, book: Record) -> None:
         height = _height_if_still(t, sensor) if clutter > _DENSE_CLUTTER else math.inf
         found = verdict(t, sensor, height < math.inf)
         t.is_alive = found > REFUSED
-        if found == TONE:
-            _note_tone(t, book)
         is_moving = abs(t.ground) > max(
             _LEAST_GROUND_CELLS * sensor.velocity_cell, _LEAST_GROUND_M_S
         )
@@ -305,7 +281,12 @@ def _judge(t: Record, sensor: Record, motion: Record, book: Record) -> None:
 
 @kernel
 def advance(
-    found: Records, sensors: Records, motions: Records, books: Records, tracks: Records
+    found: Records,
+    sensors: Records,
+    motions: Records,
+    books: Records,
+    tones: Records,
+    tracks: Records,
 ) -> int:
     """Take one frame. `tracks` has zeroed room for a new track on each measurement.
 
@@ -319,7 +300,7 @@ def advance(
         t.unsure += book.step_s
         predict(t, book.step_s, motion)
         look(t, sensors[t.sensor], motion)
-    _ignore_tones(found, sensors, book)
+    ignore_tones(found, sensors, tones, book.step_s)
     book.frames = min(book.frames + 1, _CLUTTER_FRAMES)
     _associate(found, tracks[:old], sensors, motion, book)
     _cluster(found, sensors, book.least_length)

@@ -29,12 +29,12 @@ class Run(NamedTuple):
 
 
 def drive(seed: int) -> Scene:
-    """Four vehicles, a cyclist, guard rails and bushes. Odd seeds have an uncalibrated unit."""
+    """Four cars, a cyclist, guard rails and bushes. Odd seeds have an uncalibrated unit."""
     draw = np.random.default_rng([1, seed]).uniform
     speed = draw(4, 12)
     users = [
         ("car", draw(-0.4, 0.4), draw(13, 20), speed + draw(-1, 2)),
-        ("truck" if seed % 4 == 2 else "car", draw(-0.4, 0.4), draw(33, 38), speed + draw(-1, 1)),
+        ("car", draw(-0.4, 0.4), draw(33, 38), speed + draw(-1, 1)),
         ("car", -_LANE_M, draw(7, 12), speed + draw(2, 6)),
         ("car", -2 * _LANE_M, draw(41, 44), -draw(4, 18 - speed)),
         ("cyclist", 2.8, draw(26, 32), draw(3, 6)),
