@@ -15,6 +15,14 @@ from mmwave.text import read_text
 TO_FILL_IN = "FILL IN"
 """What a drafted file has in the place of a value that only its user knows."""
 
+_MOST_TOML_BYTES = 2**22
+"""A scene of 30,000 targets fits, and takes seconds to parse."""
+_MOST_PROBLEMS = 12
+_DEEPEST_KEY = 32
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+'"""
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_DEEPEST_KEY}}}")
+"""The parser's time and memory grow with the square of a key's depth."""
+
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -41,7 +49,12 @@ TableT = TypeVar("TableT", bound=Table)
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """Parse a TOML file. A syntax error quotes its line."""
-    text = read_text(path)
+    text = read_text(path, _MOST_TOML_BYTES)
+    if _DEEP_KEY.search(text):
+        raise ConfigError(
+            f"{path} has a key of over {_DEEPEST_KEY} dotted parts, which none of our files has. "
+            "Check that it is the right file."
+        )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -60,7 +73,7 @@ def validate(model: type[TableT], data: Mapping[str, Any]) -> TableT:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        problems = [_explain(model, problem) for problem in error.errors()[:12]]
+        problems = [_explain(model, problem) for problem in error.errors()[:_MOST_PROBLEMS]]
         raise ConfigError("\n".join(problems)) from None
 
 

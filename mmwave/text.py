@@ -19,19 +19,19 @@ _MARKS = (
 _ODD_SPACES = {0x00A0: " ", 0x2007: " ", 0x202F: " ", 0x3000: " ", 0x200B: None, 0xFEFF: None}
 
 
-def read_text(path: str | PathLike[str]) -> str:
+def read_text(path: str | PathLike[str], most_bytes: int = MAX_TEXT_BYTES) -> str:
     """Read a config or log in any usual encoding, with LF line ends and plain spaces."""
     path = Path(path)
     if path.is_dir():
         raise ConfigError(f"{path} is a folder, but a text file was expected. Name the file in it.")
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_TEXT_BYTES + 1)
+            raw = file.read(most_bytes + 1)
     except OSError as error:
         raise ConfigError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(raw) > MAX_TEXT_BYTES:
+    if len(raw) > most_bytes:
         raise ConfigError(
-            f"{path} is over {MAX_TEXT_BYTES // 2**20} MiB, the limit for a config or log. "
+            f"{path} is over {most_bytes // 2**20} MiB, the limit for such a file. "
             "Check that it is the config and not the capture."
         )
     text = _decode(raw).rstrip("\0\x1a")

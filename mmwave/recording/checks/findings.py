@@ -1,11 +1,12 @@
 """What the checks of samples can find, each with the setting that would fit and how to set it."""
 
 import json
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mmwave.errors import ConfigError
+from mmwave.errors import ConfigError, MmwaveWarning
 from mmwave.recording.streams import PAYLOAD_BYTES
 from mmwave.waveform.adc import Adc
 from mmwave.waveform.radar import Radar
@@ -44,7 +45,9 @@ def corrected(radar: Radar, findings: Iterable[Finding]) -> Radar:
                 table = table[int(step) if step.isdigit() else step]
             if path:
                 table[name] = value
-    return Radar.from_dict(tables)
+    # Whatever the radar's code gives cause to say was said when it was loaded.
+    with warnings.catch_warnings(action="ignore", category=MmwaveWarning):
+        return Radar.from_dict(tables)
 
 
 def toml_lines(settings: dict[str, Any]) -> list[str]:

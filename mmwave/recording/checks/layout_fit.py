@@ -198,7 +198,7 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
             is_doubted = imaged[0] and bool(found) and not has_chirps(0)
             handicaps[0] = _HANDICAP_DB * is_doubted
         else:
-            is_needless = bool(stated) and has_chirps(0) and not has_chirps(best)
+            is_needless = bool(stated) and not has_chirps(best) and (has_chirps(0) or not imaged[0])
             handicaps[best] = _HANDICAP_DB * (imaged[best] + is_needless)
         best = leader_with(length, start)
         if best or not stated:

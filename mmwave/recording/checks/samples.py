@@ -37,6 +37,8 @@ _FEWEST_CODE_CHIRPS = 8
 _FEWEST_LOOPS = 8
 """Jumps closer together than half as many loops are taken for something in the scene."""
 _FAR_SHARE = 0.1
+_FEW_TONES = 2
+_RATIO_PER_SAMPLE_OFF = 4
 _NO_JUMP, _JUMP_CONTRAST = 2, 8
 """No frame ends where the error is under twice the usual, and an eighth of that at any jump."""
 
@@ -192,8 +194,9 @@ def _check_window(result: Examination, fit: LayoutFit, whole: Radar, subframe: i
 
 
 def _is_other_count(fit: LayoutFit, breaks: Breaks, radar: Radar) -> bool:
-    ratio, rest = divmod(breaks.period, radar.samples)
-    if rest:
+    ratio = round(breaks.period / radar.samples)
+    # A long period is seen only a few times, and may come out a sample or two off.
+    if not ratio or abs(breaks.period - ratio * radar.samples) > ratio // _RATIO_PER_SAMPLE_OFF:
         return True
     if ratio == 1 or breaks.shift:
         return False
@@ -208,9 +211,11 @@ def _is_other_count(fit: LayoutFit, breaks: Breaks, radar: Radar) -> bool:
     is_within_chirp = (
         not fit.adc.interleaved and len(radar.rx) > ratio and not len(radar.rx) % ratio
     )
-    if even and is_within_chirp and (fit.adc.is_complex or len(signal_tests.echo_bins(chirps)) > 2):
+    echoes = len(signal_tests.echo_bins(chirps_of(fit.streams, len(radar.rx), radar.samples)))
+    has_clutter = echoes > _FEW_TONES * (1 if fit.adc.is_complex else 2)
+    if even and is_within_chirp and (fit.adc.is_complex or echoes > 2):
         return True
-    return signal_tests.is_from_a_chip(chirps)
+    return has_clutter and signal_tests.is_from_a_chip(chirps)
 
 
 def _cube(words: Words, radar: Radar, rx: slice, samples: slice) -> Samples:

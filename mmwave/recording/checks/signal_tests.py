@@ -316,7 +316,10 @@ def judge_mirror(chirps: Samples) -> Literal["right", "filter", "leakage"] | Non
     floor = _LEAK_BINS * np.quantile(profile, _FILTER_QUANTILE)
     if max(leak, image) < _ECHO_OVER_FLOOR * max(min(leak, image), floor):
         return None
-    return "right" if leak > image else "leakage"
+    if leak > image:
+        return "right"
+    # The skirt of a far echo is no leakage.
+    return "leakage" if image > profile[-2 * _LEAK_BINS : -_LEAK_BINS].sum() else None
 
 
 def near_share(chirps: Samples) -> float:
