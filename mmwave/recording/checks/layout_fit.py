@@ -45,6 +45,7 @@ _CHIRP_CREDIT = 3
 """A layout needs this many times less lead if it alone shows chirps of the config's length."""
 _HANDICAP_DB = 3
 """What a wrong order can gain by merging tones, or by where a burst falls in its segments."""
+_OUT_OF_REACH_DB = 100
 _SIGN_SHARE, _SMALL_SHARE = 0.1, 0.7
 """Of short samples, at least so many have each sign, and so many are under half of full scale."""
 _CLIPPED_SHARE = 0.02
@@ -112,8 +113,12 @@ def _without_bursts(words: Words, bits: int) -> Words:
     """The words with zeros for each burst of interference, which no layout turns into tones."""
     groups = words[: len(words) // _BURST_WORDS * _BURST_WORDS].reshape(-1, _BURST_WORDS)
     power = np.square(groups << 16 - bits, dtype=np.float32).sum(axis=1)
-    is_burst = power > _BURST_OVER_LOUD * np.quantile(power, _LOUD_QUANTILE)
-    return np.where(is_burst[:, None], 0, groups).ravel() if is_burst.any() else words
+    limit = _BURST_OVER_LOUD * np.quantile(power, _LOUD_QUANTILE)
+    is_burst = power > limit
+    # A code's one loud chirp may lie about the limit, and must not be cut to pieces.
+    if not is_burst.any() or power[is_burst].mean() < _BURST_OVER_LOUD * limit:
+        return words
+    return np.where(is_burst[:, None], 0, groups).ravel()
 
 
 def lacks_pairs(words: Words, adc: Adc) -> bool:
@@ -200,6 +205,8 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
         else:
             is_needless = bool(stated) and not has_chirps(best) and (has_chirps(0) or not imaged[0])
             handicaps[best] = _HANDICAP_DB * (imaged[best] + is_needless)
+            if is_needless and imaged[best] and not imaged[0]:
+                handicaps[best] = _OUT_OF_REACH_DB
         best = leader_with(length, start)
         if best or not stated:
             # The same words are half as many complex samples as real ones.

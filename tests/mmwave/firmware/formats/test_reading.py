@@ -2,6 +2,7 @@ import json
 import random
 import re
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +13,7 @@ from mmwave.text import MAX_TEXT_BYTES
 
 pytestmark = pytest.mark.filterwarnings("error::mmwave.errors.MmwaveWarning")
 
+CASES = Path(__file__).parents[2] / "recording" / "cases"
 CFG = """\
 % Für Müller: 77 GHz
 sensorStop
@@ -71,6 +73,9 @@ def samples():
             "cfg": CFG,
             "log": LOG,
             "xml": XML,
+            "lsdk": (CASES / "03-xwrl" / "a.cfg").read_text(),
+            "link": (CASES / "09-mmwaveconfig" / "a.txt").read_text(),
+            "lua": (CASES / "02-lua" / "a.lua").read_text(),
             "json": config_files(Radar.load("awr1843-ddma"))["radar.mmwave.json"],
             "ddm": config_files(Radar.load("awr2944-ddma"))["radar.cfg"],
             "advanced": config_files(Radar.load("awr2944-ddma-serial"))["radar.cfg"],
@@ -251,7 +256,7 @@ ODD_VALUES += ["0.5", "nan"]
 ODD_VALUES += ["", "null", "[]", "{}", '"x"', "true", "9" * 5000, "\u0663"]
 
 
-@pytest.mark.parametrize("kind", ["cfg", "log", "xml", "json", "ddm", "advanced"])
+@pytest.mark.parametrize("kind", ["cfg", "log", "xml", "json", "ddm", "advanced", "lsdk", "link"])
 def test_damaged_files_give_only_our_own_errors(kind, samples, read):
     warnings.simplefilter("ignore", MmwaveWarning)
     chance, outcomes = random.Random(kind), set()
