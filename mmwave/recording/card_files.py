@@ -30,6 +30,9 @@ from mmwave.waveform.radar import Radar
 
 _FIRST_HEADER = bytes([1]) + bytes(9)
 _LONGEST_LEADING_GAP = 2**24
+_FULL_SCALE = 2**15
+_FEWEST_TOGGLED_WORDS = 256
+_TOGGLED_SHARE, _CLIPPED_SHARE = 0.99, 0.3
 
 
 @dataclass
@@ -251,6 +254,7 @@ def _counted_on(stream: Stream, radar: Radar | None, log: RecorderLog, missed: i
 def _is_toggled(head: bytes) -> bool:
     """Whether the words keep away from zero, as no signal does, without being clipped."""
     sizes = np.abs(np.frombuffer(head, np.int16, len(head) // 2).astype(int))
-    return len(sizes) >= 256 and bool(
-        np.mean(sizes > 2**14) > 0.99 and np.mean(sizes > 32766) < 0.3
-    )
+    if len(sizes) < _FEWEST_TOGGLED_WORDS:
+        return False
+    is_far, is_clipped = sizes > _FULL_SCALE // 2, sizes >= _FULL_SCALE - 1
+    return bool(is_far.mean() > _TOGGLED_SHARE and is_clipped.mean() < _CLIPPED_SHARE)

@@ -137,7 +137,7 @@ def lacks_pairs(words: Words, adc: Adc) -> bool:
 
 @dataclass(frozen=True)
 class LayoutFit:
-    """A layout and the samples that it gives.
+    """A layout and the samples that it gives, without bursts of interference.
 
     `lead_db` is its lead in `disorder_db` over the stated layout or, if it is that one or none
     was stated, over the next best. `is_clear` says that the lead is more than chance gives.
@@ -224,7 +224,7 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
     lead = float((scores[0] if stated and best else np.delete(scores, best).min()) - scores[best])
     is_stated, is_clear = bool(stated) and not best, lead >= chance_db
     return LayoutFit(
-        layouts[best], whole(best), breaks[best], is_stated, lead, is_clear, imaged[best]
+        layouts[best], streams[best], breaks[best], is_stated, lead, is_clear, imaged[best]
     )
 
 

@@ -39,6 +39,8 @@ __all__ = ["AXES_VERSION", "CubeFrames", "axes_path", "frames_in_file", "frames_
 
 _BATCH_BYTES = 2**26
 """Where each frame is spread over the whole file, one pass gathers this much of frames."""
+_SIGN_SHARE, _SMALL_SHARE = 0.1, 0.9
+"""Of samples, at least so many have each sign, and so many are under half of full scale."""
 
 
 class CubeFrames(StoredFrames):
@@ -113,7 +115,7 @@ def _unsigned_bits(values: NDArray[Any], stated_bits: int) -> int | None:
             return None
     for bits in (stated_bits, 16):
         low, high = np.mean(parts < 2**bits / 4), np.mean(parts >= 2**bits * 3 / 4)
-        if parts.max() < 2**bits and min(low, high) > 0.1 and low + high > 0.9:
+        if parts.max() < 2**bits and min(low, high) > _SIGN_SHARE and low + high > _SMALL_SHARE:
             return bits
     return None
 

@@ -21,7 +21,8 @@ _ADC_ONLY, _CP_FIRST, _CP_LAST = (1, 6), (2, 4, 7), (3,)
 
 _IDLE_BIAS = 0.25
 """An idle lane's bits are at its resting level at least three times in four."""
-_SEGMENT = 32
+_FEWEST_GROUPS = 32
+_SEGMENT, _FEWEST_SEGMENTS = 32, 16
 _WHITE_PEAK = 2.5
 """The mean of 16 or more spectra of white noise stays under this many times its median."""
 
@@ -76,7 +77,7 @@ def without_filler(stream: Stream, radar: Radar | None) -> Stream | None:
     words = stream.words(0, 2**16)
     groups = words[: len(words) // 8 * 8].reshape(-1, 8)
     groups = groups[groups.any(axis=1)]
-    if len(groups) < 32:
+    if len(groups) < _FEWEST_GROUPS:
         return None
     # Receiver noise sets the lowest bits of a sample half of the time.
     ones = np.mean([groups >> bit & 1 for bit in range(3)], axis=(0, 1))
@@ -96,7 +97,7 @@ def _is_only_noise(groups: NDArray[np.int16], index: list[int]) -> bool:
 
     On two lanes all columns carry the same signal, so their spectra peak alike.
     """
-    if len(groups) < 16 * _SEGMENT:
+    if len(groups) < _FEWEST_SEGMENTS * _SEGMENT:
         return False
     segments = groups[: len(groups) // _SEGMENT * _SEGMENT].reshape(-1, _SEGMENT, 8)
     power = (np.abs(np.fft.rfft(segments, axis=1)[:, 1:]) ** 2).mean(axis=0) + 1

@@ -13,6 +13,8 @@ from mmwave.data.loss import merged
 from mmwave.errors import MmwaveWarning, RecordingError
 from mmwave.recording.streams import PAYLOAD_BYTES, Bytes, Stream
 
+_FREE_SPAN_BYTES, _MOST_SPAN_PER_BYTE = 2**26, 100
+"""Packets that span more than this have a damaged header, or hardly any arrived."""
 DATA_PORT = 4098
 MAX_PAYLOAD_BYTES = 1472
 MAX_RECORD_BYTES = 2**20
@@ -136,7 +138,7 @@ class PacketStream(Stream):
         self.size = self._stops[-1]
         pairs = list(zip([0, *self._stops], (run.start for run in self._runs), strict=False))
         self.lost = merged(pairs)
-        if self.size - self._runs[0].start > 2**26 + 100 * file.size:
+        if self.size - self._runs[0].start > _FREE_SPAN_BYTES + _MOST_SPAN_PER_BYTE * file.size:
             raise RecordingError(
                 f"The packets of {label} count up to byte {self.size:,}, but the file has only "
                 f"{file.size:,}. A header is damaged, or nearly all was lost. Record it again."

@@ -41,8 +41,14 @@ class FastTimeDesign:
     """The paper's D, as `matrix` [tx, waveform] in the sign of the data. Each row has power 1.
 
     Levels and errors are in units of one element's power, in which an even pattern stands at the
-    number of TX. `sector` and each of `stop_bands` lie between two sines. `relaxed_error` is the
-    SDP's optimum, which no matrix can beat.
+    number of TX.
+
+    Attributes:
+        tx_wavelengths: The positions of the TX, [tx, (x, z)].
+        sector: The sines of azimuth between which the pattern should stand at `pass_level`.
+        stop_bands: The pairs of sines between which it should be 0.
+        pass_level: The power that is aimed at in the sector.
+        relaxed_error: The SDP's optimum, which no matrix can beat.
     """
 
     matrix: Complexes
@@ -92,9 +98,10 @@ def design_fast_time(
 ) -> FastTimeDesign:
     """Design 2 or 4 `waveforms` for TX at `tx_wavelengths` [tx, (x, z)], at zero elevation.
 
-    The stop band starts `transition_sin` beyond each edge (by default 0.8 of a beamwidth), and
-    leaves out the sector's grating lobes. `pass_level` defaults to the level at which the
-    elements' power fills the sector, its grating lobes and part of each transition.
+    `sector_deg` is the least and the greatest azimuth to light, in degrees. The stop band starts
+    `transition_sin` beyond each edge (by default 0.8 of a beamwidth), and leaves out the sector's
+    grating lobes. `pass_level` defaults to the level at which the elements' power fills the
+    sector, its grating lobes and part of each transition.
 
     On an array that is symmetric in x, D is the paper's [d, J d*] or [d, J d*, d*, J d], steered
     to the middle of the sector. On any other, every waveform is free.

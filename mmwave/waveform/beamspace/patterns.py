@@ -18,6 +18,7 @@ Complexes = NDArray[np.complex128]
 Span = tuple[float, float]
 
 _MAX_GRID = 2**14
+_LOBE_POWER = 0.4
 
 
 def steering(positions: Floats, sin: ArrayLike, rise: ArrayLike = 0.0) -> Complexes:
@@ -70,5 +71,5 @@ def grating_offsets(tx: Floats) -> Floats:
     """The steps in sin, either way, at which a beam of these TX comes back within 4 dB."""
     grid = sin_grid((0, 2.5), width(tx), per_beam=64, least=2501)
     level = np.abs(steering(tx, grid).mean(axis=-1))
-    offsets = np.round(grid[1:-1][(local_maxima(level) & (level**2 > 0.4))[1:-1]], 6)
+    offsets = np.round(grid[1:-1][(local_maxima(level) & (level**2 > _LOBE_POWER))[1:-1]], 6)
     return np.concatenate([-offsets[::-1], offsets]) if width(tx) else np.zeros(0)

@@ -17,6 +17,10 @@ from mmwave.waveform.beamspace.patterns import (
 from mmwave.waveform.beamspace.report import BeamReport, aimed_sector, assess_code
 from mmwave.waveform.radar import Radar
 
+_PEAK_SHARE = 0.9
+"""On the coarse grid, the highest lobe reads at least this share of the highest value."""
+_TIE_SHARE = 0.999
+
 
 def beampattern(
     radar: Radar,
@@ -27,8 +31,13 @@ def beampattern(
 ) -> Floats:
     """The transmit gain over DDMA at equal total power, as a power ratio, after chip rounding.
 
-    The angles broadcast against each other. The result is the mean over the code's period, or
-    with `per_chirp` has a last axis for the chirps of a period. Antennas are taken as isotropic.
+    Antennas are taken as isotropic.
+
+    Args:
+        radar: The radar, which needs an array.
+        azimuth_rad: Azimuths in radians, positive to the right.
+        elevation_rad: Elevations in radians, positive upward. They broadcast with the azimuths.
+        per_chirp: Whether to add a last axis for the chirps of a period, and not take their mean.
     """
     azimuth, elevation = np.asarray(azimuth_rad, float), np.asarray(elevation_rad, float)
     for name, angles in (("azimuth_rad", azimuth), ("elevation_rad", elevation)):
@@ -42,8 +51,12 @@ def beampattern(
 def virtual_beams(radar: Radar, near_sin: float = 0.0) -> Floats:
     """The sine of the azimuth at which each chirp of a period peaks (the paper's eq18), [chirp].
 
-    Of grating lobes that are equally strong, this gives the one nearest `near_sin`, and the right
-    one of a tie. A chirp that forms no beam, such as one with a single TX on, gives NaN.
+    A chirp that forms no beam, such as one with a single TX on, gives NaN.
+
+    Args:
+        radar: The radar, which needs an array.
+        near_sin: Of grating lobes that are equally strong, the one nearest this sine is given, and
+            the right one of a tie.
     """
     if not abs(near_sin) <= 1:
         raise ConfigError(f"near_sin is {near_sin}. Give a sine, from -1 to 1.")
@@ -53,22 +66,27 @@ def virtual_beams(radar: Radar, near_sin: float = 0.0) -> Floats:
     for chirp, gains in enumerate(chirp_gains(weights, tx, grid).T):
         if np.ptp(gains) <= 1e-9:
             continue
-        peaks, step = grid[local_maxima(gains) & (gains > 0.9 * gains.max())], grid[1] - grid[0]
+        peaks, step = (
+            grid[local_maxima(gains) & (gains > _PEAK_SHARE * gains.max())],
+            grid[1] - grid[0],
+        )
         for _ in range(4):
             around = np.clip(peaks[:, None] + np.linspace(-step, step, 41), -1, 1)
             levels = chirp_gains(weights[:, [chirp]], tx, around)[..., 0]
             peaks, step = around[np.arange(len(peaks)), levels.argmax(axis=1)], step / 20
         # Six-bit rounding on an uneven array leaves twin lobes a hair apart in level.
-        best = np.round(peaks[levels.max(axis=1) > 0.999 * levels.max()], 6)
+        best = np.round(peaks[levels.max(axis=1) > _TIE_SHARE * levels.max()], 6)
         beams[chirp] = min(best, key=lambda sin: (round(abs(sin - near_sin), 5), -sin))
     return beams + 0.0
 
 
 def assess_beams(radar: Radar, sector_deg: Sequence[float] | None = None) -> BeamReport:
-    """Assess any radar's code, as rounded for its chip. For sub-frames, pass `radar.subframes[n]`.
+    """Assess any radar's code, as rounded for its chip.
 
-    The sector defaults to that of the [mimo] table, then to the span of its beams, then to 60
-    degrees either way.
+    Args:
+        radar: The radar. For one with sub-frames, pass `radar.subframes[n]`.
+        sector_deg: The least and the greatest azimuth of interest, in degrees. It defaults to that
+            of the [mimo] table, then to the span of its beams, then to 60 degrees either way.
     """
     sector = aimed_sector(radar.mimo) if sector_deg is None else sector_sin(sector_deg)
     return assess_code(

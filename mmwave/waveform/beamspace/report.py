@@ -48,6 +48,8 @@ class BeamReport:
     `azimuth_error_ratio` and `elevation_error_ratio` are the Cramer-Rao bounds, RMS over the
     sector, against DDMA's for the same target. Beams that lie close together give up the TX
     aperture, so these can exceed 1 despite the gain. NaN is an angle that the array cannot measure.
+
+    `warnings` are sentences on what would spoil the measurement, each with its cure.
     """
 
     sector_deg: tuple[float, float]

@@ -4,6 +4,8 @@ import csv
 import json
 import re
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -163,3 +165,9 @@ def test_packets_lost_before_the_first_are_put_back(case, cli):
     _, points = processed(cli, "a --radar a.cfg", frame=1)
     assert are_at(points, TWO_TARGETS)
     assert inspected(cli, "a", "--radar", "a.cfg")["lost_bytes"] == 2 * 1456
+
+
+def test_a_user_s_own_processing_py_does_not_break_the_command(tmp_path):
+    (tmp_path / "processing.py").touch()
+    command = [sys.executable, "-m", "mmwave_cli", "process", "--help"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0

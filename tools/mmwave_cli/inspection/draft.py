@@ -58,6 +58,10 @@ def _draft(suggestions: list[Suggestion], board: str | None) -> str:
     for guess in suggestions:
         for key, value in guess.settings.items():
             lines[key] = _line(key, value, f"found, with {guess.confidence} confidence")
+        if bands := guess.settings.get("mimo.tx_bands"):
+            # Samples show which bands are filled, but not which TX fills which.
+            hint = f"each TX's band; those filled are {bands}, in some order and rotation"
+            lines["mimo.tx_bands"] = _line("mimo.tx_bands", TO_FILL_IN, hint)
     if board:
         lines["board"] = toml_lines({"board": find_board(board).name})[0]
     return _HEAD + "\n" + "\n\n".join(map("\n".join, _in_tables(lines))) + "\n"
