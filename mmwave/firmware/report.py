@@ -51,7 +51,17 @@ class PhaseRounding:
 
 @dataclass(frozen=True)
 class ConfigReport:
-    """`route` is None if the firmware cannot play the code. `phases` has an entry per sub-frame."""
+    """What a firmware makes of a radar.
+
+    Attributes:
+        board: The board's name.
+        firmware: The firmware's name.
+        route: How it plays the code, such as "per-chirp phases", or None if it cannot.
+        experimental: Whether no board is known to have run that route.
+        findings: Each rule's name, its level ("ok", "warning" or "error") and its message.
+        settings: Each value that the chip rounds, as asked and as played, in the unit of its key.
+        phases: For each sub-frame, the 6-bit phase codes and the spur that their rounding causes.
+    """
 
     board: str
     firmware: str
@@ -65,7 +75,13 @@ class ConfigReport:
 def config_report(
     radar: Radar, *, asked: Mapping[str, Any] | None = None, experimental: bool = False
 ) -> ConfigReport:
-    """Judge a radar without raising. `asked` is the content of the radar.toml that it came from."""
+    """Check a radar against its chip and firmware. A broken limit is listed, and not raised.
+
+    Args:
+        radar: It must name a board.
+        asked: The tables of the radar.toml that it came from, to show values before rounding.
+        experimental: Whether to allow the routes that are offered only on request.
+    """
     board = required_board(radar)
     route, findings = plan(radar, experimental)
     return ConfigReport(

@@ -24,7 +24,11 @@ _PING_ATTEMPTS = 30
 class Card:
     """The control port of a DCA1000. Use it in a `with` block.
 
-    `source` is the address that the card's datagrams come from, known after its first reply.
+    Args:
+        connection: The card's and the host's addresses. The default is the factory's.
+
+    Attributes:
+        source: The address that the card's datagrams come from, known after its first reply.
     """
 
     def __init__(self, connection: Connection | None = None) -> None:
