@@ -9,6 +9,7 @@ where `spectrum` is the DFT of the code over its period, u = sin(az) cos(el), w 
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -83,6 +84,7 @@ class EchoModel:
         towards = steering(self.tx, u, w)
         return np.sum((towards.conj() @ self.coupling) * towards, axis=-1).real
 
+    @cached_property
     def extent(self) -> tuple[float, float]:
         """The length and the area of the directions that are searched, in correlation lengths.
 

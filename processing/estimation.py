@@ -8,20 +8,23 @@ import numpy as np
 
 from mmwave.data.points import POINT, Points
 from mmwave.errors import ConfigError
-from processing.detection.peaks import search_extent
+from mmwave.waveform.beamspace.patterns import width
+from processing.detection.peaks import least_matched_power, search_extent
 from processing.grid import FEW_FINE_BINS
 from processing.kernels.buffers import aligned, whole_vectors
 from processing.kernels.echoes.measures import measure_targets, plan_measures
 from processing.kernels.echoes.neighbours import (
     MOST_HIDDEN,
+    OFF_THE_MAP,
     WINDOW_FLOATS,
-    find_hidden,
+    find_neighbours,
     plan_hiding,
 )
 from processing.kernels.echoes.points import Scales, drop_repeats, make_points, plan_skirts
 from processing.kernels.echoes.separation import Limits, match_cells
 from processing.kernels.echoes.snapshots import Layout
 from processing.kernels.echoes.tables import build_tables
+from processing.kernels.echoes.tones import plan_tones
 from processing.kernels.records import (
     ANY_FOLD,
     CANDIDATE,
@@ -76,7 +79,10 @@ class Estimator:
         )
         seeks_hidden = self._most > 1 and not settings.dense
         level = search_extent(setup).level(settings.pfa) if seeks_hidden else math.inf
-        self._hiding = plan_hiding(grid, size, level)
+        # Beside the clutter notch, an echo is no tone.
+        walk = math.inf if settings.remove_clutter else setup.walk_bins
+        self._hiding = plan_hiding(grid.fine_bins, size, level, least_matched_power(setup), walk)
+        self._tones, self._beamwidth = plan_tones(grid), 1 / max(width(model.positions), 0.5)
         self._measures, self._skirts = plan_measures(grid, settings.dense), plan_skirts(grid)
         self._scales = Scales(
             range_bin_m=grid.range_bin_m,
@@ -92,34 +98,34 @@ class Estimator:
             u_limit=model.u_limit,
             w_limit=model.w_limit,
         )
-        self._window = aligned(WINDOW_FLOATS + 2 * self._layout.padded)
+        self._window = aligned(WINDOW_FLOATS + 3 * 2 * self._layout.padded)
         self._around = tuple(np.zeros((2, 3, 3), np.complex64))
         self._candidates, self._targets = np.zeros(0, CANDIDATE), np.zeros(0, TARGET)
-        self._vectors = aligned(0)
+        self._vectors = self._ranges = aligned(0)
 
     def targets(self, maps: RangeDoppler, detections: Detections) -> Targets:
         """The targets in and beside the detected cells, valid until the next call."""
-        given, layout = _as_candidates(detections, maps), self._layout
-        if len(self._candidates) < (1 + MOST_HIDDEN) * len(given):
-            self._candidates = np.zeros(2 * (1 + MOST_HIDDEN) * len(given), CANDIDATE)
-        cells = self._candidates
-        cells[: len(given)] = given
-        count = find_hidden(
-            maps.spectrum, maps.cells, layout, self._hiding, self._window, cells, len(given)
-        )
+        count = OFF_THE_MAP
+        if _are_candidates(detections):
+            count = self._with_neighbours(maps, detections)
+        if count == OFF_THE_MAP:
+            given = _as_candidates(detections, maps)
+            if (count := self._with_neighbours(maps, given)) == OFF_THE_MAP:
+                # A detector that gives folds has made its own choice of echoes.
+                count = len(given)
+                self._candidates[:count] = given
+        cells, is_dense = self._candidates, self.setup.settings.dense
         targets = self._echoes(maps, cells[:count])
-        ranges = np.empty(whole_vectors(len(targets)), np.float32)
+        scratch = self._vectors, self._ranges, self._beamwidth
         return targets[
-            : drop_repeats(
-                layout,
-                self._skirts,
-                cells,
-                targets,
-                self._vectors,
-                ranges,
-                self.setup.settings.dense,
-            )
+            : drop_repeats(self._layout, self._skirts, cells, targets, *scratch, is_dense)
         ]
+
+    def _with_neighbours(self, maps: RangeDoppler, peaks: Candidates) -> int:
+        if len(self._candidates) < (1 + MOST_HIDDEN) * len(peaks):
+            self._candidates = np.zeros(2 * (1 + MOST_HIDDEN) * len(peaks), CANDIDATE)
+        tables = self._layout, self._tones, self._hiding, self._window
+        return find_neighbours(maps.spectrum, maps.cells, *tables, peaks, self._candidates)
 
     def cell_echoes(self, maps: RangeDoppler, detections: Detections) -> Targets:
         """The echoes of each cell as they are, with no search beside it and no repeat dropped."""
@@ -141,11 +147,13 @@ class Estimator:
         if len(self._targets) < self._most * len(cells):
             self._targets = np.zeros(2 * self._most * len(cells), TARGET)
             self._vectors = aligned(len(self._targets) * 3 * 2 * self._layout.padded)
+            self._ranges = aligned(whole_vectors(len(self._targets)))
         spectrum, layout, vectors = maps.spectrum, self._layout, self._vectors
         tables = self._limits, self._plan, self._memory
         count = match_cells(spectrum, maps.cells, layout, *tables, cells, self._targets, vectors)
         targets = self._targets[:count]
-        measure_targets(spectrum, layout, self._measures, cells, targets, vectors, *self._around)
+        measures = self._tones, self._measures
+        measure_targets(spectrum, layout, *measures, cells, targets, vectors, *self._around)
         return targets
 
     def points(self, maps: RangeDoppler, targets: Targets, subframe: int = 0) -> Points:
@@ -190,16 +198,14 @@ class Estimator:
             )
 
 
+def _are_candidates(detections: Any) -> bool:
+    is_array = isinstance(detections, np.ndarray) and detections.dtype is CANDIDATE
+    return is_array and detections.ndim == 1 and detections.flags.carray
+
+
 def _as_candidates(detections: Any, maps: RangeDoppler) -> Candidates:
     """Any table of detections, read by name and checked, since the kernels check no index."""
     grid = maps.grid
-    if getattr(detections, "dtype", None) == CANDIDATE and detections.ndim == 1:
-        words = np.ascontiguousarray(detections).view(np.uint32).reshape(-1, len(CANDIDATE))
-        most = dict(zip(CANDIDATE.names or (), words.max(axis=0, initial=0).tolist(), strict=True))
-        is_inside = most["range_bin"] < grid.range_bins and most["fine_bin"] < grid.fine_bins
-        is_plain = not (most["host_range_step"] or most["host_fine_step"])
-        if is_inside and is_plain and (detections["fold"] == ANY_FOLD).all():
-            return detections
     names = getattr(getattr(detections, "dtype", None), "names", None)
     names = names or (list(detections.keys()) if hasattr(detections, "keys") else [])
     if not {"range_bin", "fine_bin"} <= set(names):
@@ -223,8 +229,13 @@ def _as_candidates(detections: Any, maps: RangeDoppler) -> Candidates:
         if not np.isfinite(values).all():
             raise ConfigError(f"A detection's {key} is not finite. Leave that detection out.")
         candidates[key] = values
-    candidates["fold"] = candidates["fold"] % grid.period if "fold" in names else ANY_FOLD
-    candidates["margin"] = np.inf
+    if getattr(detections, "dtype", None) == CANDIDATE:
+        given = np.ravel(detections)
+        candidates[["margin", "least_match"]] = given[["margin", "least_match"]]
+        candidates["fold"][given["fold"] != ANY_FOLD] %= grid.period
+    else:
+        candidates["fold"] = candidates["fold"] % grid.period if "fold" in names else ANY_FOLD
+        candidates["margin"] = np.inf
     candidates["power"] = maps.cells[candidates["fine_bin"], candidates["range_bin"]]
     if "noise" not in names:
         power = maps.folded_power

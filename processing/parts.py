@@ -60,6 +60,11 @@ class Setup:
         return period if self.settings.extend_velocity else told_apart
 
     @property
+    def walk_bins(self) -> float:
+        """The range bins that the fastest target crosses within a frame."""
+        return self.radar.extended_max_velocity_m_s * self.radar.active_s / self.grid.range_bin_m
+
+    @property
     def range_bias_m(self) -> float:
         """What is taken off each measured range."""
         return float(self.correction.range_bias_m) if self.correction else 0.0

@@ -84,7 +84,11 @@ class Processor:
         return partial(type(self), **self._parts), (self.radar, self.settings, self.calibration)
 
     def points(self, frame: Frame | NDArray[Any]) -> Points:
-        """The targets of a frame, as a `POINT` array ordered by sub-frame and then by range."""
+        """The targets of a frame, as a `POINT` array ordered by sub-frame and then by range.
+
+        Args:
+            frame: A frame of this radar, or its cube [chirp, rx, sample].
+        """
         clouds, flags = [], 0
         for chain, part in zip(self._chains(), self._as_frame(frame).subframes, strict=True):
             chain.prepare(part, chain.maps)
@@ -96,11 +100,20 @@ class Processor:
         return clouds[0] if len(clouds) == 1 else np.concatenate(clouds)
 
     def stream(self, frames: Iterable[Frame], threads: int = 1) -> Iterator[Points]:
-        """The points of each frame, in order. They do not depend on the number of `threads`."""
+        """The points of each frame, in order, as soon as they are ready.
+
+        Args:
+            frames: Stored or live frames. An error of theirs comes after all earlier results.
+            threads: How many frames to work on at once. The points do not depend on it.
+        """
         return self._map(self.points, frames, threads)
 
     def point_frames(self, frames: Iterable[Frame], threads: int = 1) -> Iterator[PointFrame]:
-        """As `stream`, with each frame's number and times, which a frame with no point has too."""
+        """As `stream`, with each frame's number and times, which a frame with no point has too.
+
+        Args:
+            frames, threads: As for `stream`.
+        """
         return self._map(
             lambda f: PointFrame(f.index, f.time_s, self.points(f), f.wall_time_s), frames, threads
         )

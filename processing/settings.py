@@ -126,9 +126,8 @@ def _checked(setting: Field[Any], value: Any) -> Any:
         return int(value) if is_whole else float(value)
     edges = list(value) if isinstance(value, Iterable) else [value]
     if not (len(edges) == 2 and all(map(_is_number, edges)) and -90 <= edges[0] < edges[1] <= 90):
-        raise _error(
-            f"{key} is {value!r}. Give its left and right (or lower and upper) edge, from -90 to 90."
-        )
+        sides = "lower and upper" if "elevation" in key else "left and right"
+        raise _error(f"{key} is {value!r}. Give its {sides} edge, from -90 to 90.")
     return tuple(map(float, edges))
 
 

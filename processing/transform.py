@@ -129,6 +129,9 @@ class RangeDoppler:
 
     `Processor.range_doppler` makes one.
 
+    Args:
+        transform: The plan of both transforms, as in `Setup.transform`.
+
     Attributes:
         radar: The sub-frame, as a radar of its own.
         grid: The size and scales of the map.

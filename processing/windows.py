@@ -20,10 +20,20 @@ WINDOWS = {
 """The coefficients of each window's cosine sum."""
 
 _STEPS_PER_BIN = 16
+_INDEPENDENT = 0.05
+"""Noise powers that correlate by less than this count as independent."""
 
 
 def window(name: str, length: int) -> NDArray[np.float64]:
-    """A window sampled at the middle of each step: symmetric, with no sample lost to a zero."""
+    """A window sampled at the middle of each step: symmetric, with no sample lost to a zero.
+
+    Args:
+        name: "rect", "hann", "hamming", "blackman" or "blackman-harris".
+        length: The number of samples.
+
+    Returns:
+        The weights, [length], at most 1.
+    """
     if name not in WINDOWS:
         raise ConfigError(f"The window '{name}' is not known. {suggest(name, WINDOWS)}")
     angle = 2 * np.pi * (np.arange(length) - (length - 1) / 2) / length
@@ -71,10 +81,16 @@ class Axis:
         return self._response[np.minimum(np.abs(steps), len(self._response) - 1)]
 
     @cached_property
+    def neighbour_correlation(self) -> float:
+        """The correlation of the noise power in two bins side by side."""
+        turns = np.exp(2j * np.pi * np.arange(self.length) / self.size)
+        return float(abs(self.window**2 @ turns) / np.sum(self.window**2)) ** 2
+
+    @cached_property
     def independent_step(self) -> int:
         """How many bins apart the noise power in two bins is as good as independent."""
         correlation = np.abs(np.fft.fft(self.window**2, self.size)) ** 2
-        apart = np.flatnonzero(correlation < 0.05 * correlation[0])
+        apart = np.flatnonzero(correlation < _INDEPENDENT * correlation[0])
         return int(apart[0]) if apart.size else self.size
 
     def sidelobes(self, bins: int, smear: float = 0.0) -> NDArray[np.float32]:

@@ -61,7 +61,7 @@ class CellFinder:
         self._framed = aligned((rows + 2 * row_margin + 1) * stride)
         self._values = aligned(whole_vectors(cells))
         self._values[:] = np.inf
-        self._found = np.empty(rows * bins, CANDIDATE)
+        self._found = np.zeros(rows * bins, CANDIDATE)
 
     def find(self, cells: Float32s) -> Candidates:
         """The cells that pass, valid until the next call. Rows are filled up to whole vectors."""

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from processing.detection.cfar import CellFinder
-from processing.detection.thresholds import Extent, Thresholds, two_stage
+from processing.detection.thresholds import Extent, two_stage
 from processing.kernels.detection import Sidelobes, drop_sidelobes
 from processing.kernels.records import Candidates
 from processing.parts import Setup
@@ -29,23 +30,29 @@ class PeakDetector:
     """
 
     def __init__(self, setup: Setup) -> None:
-        grid, settings = setup.grid, setup.settings
-        self._finder = finder = cell_finder(setup, setup.channels)
-        power = finder.plan.factor
-        levels = Thresholds(power, math.inf, power)
-        if setup.model.has_angles and not settings.dense:
-            extent = search_extent(setup)
-            work = extent.folds * (1 + extent.length + extent.area) * setup.model.gains.size
-            most = min(_MOST_MATCHED, _MATCH_BUDGET / work)
-            cells = finder.training_cells
-            levels = two_stage(settings.cfar, cells, setup.channels, settings.pfa, extent, most)
-            finder.plan = finder.plan._replace(factor=levels.first)
-        per_noise = 1 / finder.plan.noise_per_statistic
-        self._screen = Screen(setup, levels.power * per_noise, levels.match * per_noise)
+        self._finder, self._screen = plan_peaks(setup, setup.channels, search_extent(setup))
 
     def __call__(self, maps: RangeDoppler) -> Candidates:
         """The candidates, valid until the next call."""
         return self._screen(self._finder.find(maps.cells))
+
+
+def plan_peaks(setup: Setup, channels: int, extent: Extent) -> tuple[CellFinder, "Screen"]:
+    """Both steps for a map whose cells each sum `channels`, and a match that searches `extent`.
+
+    The map must be scaled so that its noise is that of all the channels.
+    """
+    grid, settings, finder = setup.grid, setup.settings, cell_finder(setup, channels)
+    if not setup.model.has_angles or settings.dense:
+        return finder, Screen(setup, finder.noise_factor)
+    alike = grid.range.neighbour_correlation, grid.doppler.neighbour_correlation
+    alike = alike if grid.fine_bins > 1 else (alike[0], 0.0)
+    cells, most = finder.training_cells, _most_matched(setup)
+    levels = two_stage(settings.cfar, cells, channels, settings.pfa, extent, most, alike)
+    finder.plan = finder.plan._replace(factor=levels.first)
+    per_noise = 1 / finder.plan.noise_per_statistic
+    match = levels.match * per_noise * channels / setup.channels
+    return finder, Screen(setup, levels.power * per_noise, match)
 
 
 def cell_finder(setup: Setup, channels: int) -> CellFinder:
@@ -58,7 +65,18 @@ def cell_finder(setup: Setup, channels: int) -> CellFinder:
 
 def search_extent(setup: Setup) -> Extent:
     """The size of the match's search."""
-    return Extent(setup.folds, *setup.model.extent())
+    return Extent(setup.folds, *setup.model.extent)
+
+
+def _most_matched(setup: Setup) -> float:
+    extent = search_extent(setup)
+    work = extent.folds * (1 + extent.length + extent.area) * setup.model.gains.size
+    return min(_MOST_MATCHED, _MATCH_BUDGET / work)
+
+
+def least_matched_power(setup: Setup) -> float:
+    """The power, over a cell's mean noise, below which there are too many cells to match."""
+    return float(special.gammainccinv(setup.channels, _most_matched(setup))) / setup.channels
 
 
 class Screen:
@@ -68,10 +86,9 @@ class Screen:
     """
 
     def __init__(self, setup: Setup, factor: float, match_factor: float = math.inf) -> None:
-        radar, grid, settings = setup.radar, setup.grid, setup.settings
+        grid, settings = setup.grid, setup.settings
         # A fast target crosses range bins within a frame, which widens its peak.
-        crossed = radar.extended_max_velocity_m_s * radar.active_s / grid.range_bin_m
-        ranges = grid.range.sidelobes(grid.range_bins, smear=min(crossed / 4, 1.0))
+        ranges = grid.range.sidelobes(grid.range_bins, smear=min(setup.walk_bins / 4, 1.0))
         dopplers = grid.doppler.sidelobes(grid.fine_bins)
         # Round the axis the distance is the shorter way, and the table is made to fall with it.
         dopplers = np.maximum(dopplers, np.roll(dopplers[::-1], 1))

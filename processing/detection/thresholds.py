@@ -60,9 +60,18 @@ class Thresholds(NamedTuple):
 
 @lru_cache(maxsize=64)
 def two_stage(
-    method: str, cells: int, channels: int, pfa: float, extent: Extent, most_first: float
+    method: str,
+    cells: int,
+    channels: int,
+    pfa: float,
+    extent: Extent,
+    most_first: float,
+    correlations: tuple[float, float],
 ) -> Thresholds:
-    """The thresholds at which noise gives `pfa`, with at most `most_first` of it matched."""
+    """The thresholds at which noise gives `pfa` peaks, with at most `most_first` of it matched.
+
+    `correlations` are those of the noise power in neighbouring cells, along each axis.
+    """
     power = threshold_factor(method, cells, channels, _POWER_SHARE * pfa)
     rest, level = channels - 1, extent.level(pfa)
     first_pfa = float(special.gammaincc(channels, level + rest - _FIRST_SLACK * math.sqrt(rest)))
@@ -82,10 +91,23 @@ def two_stage(
     passes = [
         special.gammaincc(rest, statistic * np.maximum(f - middles, 0)) for f in (first, power)
     ]
-    rates = np.diff(quantiles) @ (-np.diff(tail) * (passes[0] - passes[1]))
+    peaks = _peak_share(statistic * np.maximum(middles, first), channels, correlations)
+    rates = np.diff(quantiles) @ (-np.diff(tail) * (passes[0] - passes[1]) * peaks)
     rates = np.maximum(np.cumsum(rates[::-1]), 1e-300)
     match = np.interp(math.log((1 - _POWER_SHARE) * pfa), np.log(rates), factors[-2::-1])
     return Thresholds(first, float(match), power)
+
+
+def _peak_share(
+    power: NDArray[np.float64], channels: int, correlations: tuple[float, float]
+) -> NDArray[np.float64]:
+    """How often a noise cell of this power beats its eight neighbours, taken one by one."""
+    share = np.ones_like(power)
+    for alike in (*correlations, *2 * [math.prod(correlations)]):
+        # A neighbour is a part of this cell, and noise of its own: a noncentral chi-square.
+        own = max(1 - alike, 1e-3) / 2
+        share *= special.chndtr(power / own, 2 * channels, alike * power / own) ** 2
+    return share
 
 
 def os_rank(cells: int) -> int:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from processing.kernels.buffers import Float32s, Int32s
 from processing.kernels.jit import inline, kernel
-from processing.kernels.records import ANY_FOLD, Candidates
+from processing.kernels.records import ANY_FOLD, PEAK, Candidates
 from processing.kernels.simd import (
     LANES,
     Vector,
@@ -179,10 +179,11 @@ def drop_sidelobes(found: Candidates, sidelobes: Sidelobes, keep: NDArray[np.boo
     for n in range(count):
         wanted = sidelobes.first_bin <= found[n].range_bin <= sidelobes.last_bin
         keep[n] = wanted and found[n].power > strongest * _DYNAMIC_RANGE
+    faint = np.float64(_FAINT * weakest_noise)
     for n in range(count):
-        if found[n].power * sidelobes.worst > _FAINT * weakest_noise:
+        if found[n].power * sidelobes.worst > faint:
             for step in range(-1, 2, 2):
-                _mask(found, n, step, sidelobes, _FAINT * weakest_noise, keep)
+                _mask(found, n, step, sidelobes, faint, keep)
     kept = 0
     for n in range(count):
         if keep[n]:
@@ -190,7 +191,7 @@ def drop_sidelobes(found: Candidates, sidelobes: Sidelobes, keep: NDArray[np.boo
             cell = found[kept]
             cell.margin = cell.power / (sidelobes.factor * cell.noise)
             cell.least_match = sidelobes.match_factor * cell.noise
-            cell.fold, cell.flags, cell.host_range_step, cell.host_fine_step = ANY_FOLD, 0, 0, 0
+            cell.fold, cell.flags, cell.kind = ANY_FOLD, 0, PEAK
             kept += 1
     return kept
 

@@ -78,9 +78,6 @@ def inline(function: _F) -> _F:
     return device(function, forceinline=True)
 
 
-merged = device
-
-
 class Compilation(NamedTuple):
     """A kernel with the types of its arguments. It can be pickled for another process to run."""
 

@@ -16,21 +16,36 @@ from mmwave.waveform.beamspace.patterns import (
     steering,
     width,
 )
-from processing.methods.search import Aperture, Direction, fit_in_turn, gain_beside
+from processing.methods.search import LEAST_WIDTH, Aperture, Direction, fit_in_turn, gain_beside
 from processing.methods.subspace import MIN_LINE, covariance_of, find_line, spectrum
 from processing.settings import ANGLE_METHODS
 
+_EXCESS, _FEW_EXCESS, _ROUGH_EXCESS = 2.5, 12.0, 8.0
+"""A source must explain this many times a spare element's noise. The second holds for fewer
+snapshots than elements, and the third adds to both where few elements are spare."""
+_ROUNDING = 1e-7
+_SIGNAL_GAP = 2.0
+"""The weakest source's eigenvalue must be this many times the strongest of the noise."""
+_NEARLY_WHOLE = 0.97
+"""A half-wavelength array that is played above its design frequency still covers this much."""
+_IN_PHASE = 0.999
+
 
 class Angles(NamedTuple):
-    """An entry for each source asked for, from left to right. One that is not resolved is NaN."""
+    """An entry for each source asked for, from left to right. One that is not resolved is NaN.
+
+    Attributes:
+        azimuth_rad: [source], positive to the right.
+        elevation_rad: [source], positive upward. NaN if the elements lie on one line; azimuth then
+            holds at zero elevation.
+        power: [source], for one element and one snapshot.
+        fit: The share of the snapshots' energy that these directions explain.
+    """
 
     azimuth_rad: Floats
     elevation_rad: Floats
-    """NaN if the elements lie on one line. Azimuth then holds at zero elevation."""
     power: Floats
-    """For one element and one snapshot."""
     fit: float
-    """The share of the snapshots' energy that these directions explain."""
 
 
 def estimate_angles(
@@ -41,11 +56,18 @@ def estimate_angles(
     sources: int = 1,
     sector_deg: Sequence[float] = (-90, 90),
 ) -> Angles:
-    """The directions of `sources` plane waves in `snapshots`, [snapshot, element] or [element].
+    """The directions of plane waves across an array.
 
-    `positions` is [element, (x, z)] or [element] along x, in wavelengths. A wave adds
-    exp(2 pi j (x sin(az) cos(el) - z sin(el))). An array whose pattern repeats needs a `sector_deg`
-    that holds the sources and no repeat.
+    A wave adds exp(2 pi j (x sin(az) cos(el) - z sin(el))) to the element at (x, z).
+
+    Args:
+        snapshots: Complex values, [snapshot, element] or [element].
+        positions: In wavelengths, [element, (x, z)], or [element] along x.
+        method: "beamforming", "esprit", "music" or "capon". With few snapshots, the last three need
+            a level line of evenly spaced elements.
+        sources: How many waves to look for.
+        sector_deg: The left and right edge of the search. An array whose pattern repeats needs one
+            that holds the sources and no repeat.
     """
     if (method := str(method).lower()) not in ANGLE_METHODS:
         raise ConfigError(f"The angle method is '{method}'. {suggest(method, ANGLE_METHODS)}")
@@ -84,11 +106,11 @@ def _resolved(aperture: Aperture, snapshots: Complexes, found: list[Direction]) 
             for n in range(len(found))
         ]
         # Noise spreads what is left evenly, and the more evenly the more snapshots there are.
-        excess = 1 + 12 / np.sqrt(len(snapshots)) if len(snapshots) < size else 2.5
+        excess = 1 + _FEW_EXCESS / np.sqrt(len(snapshots)) if len(snapshots) < size else _EXCESS
         spare = size - len(found)
         # Few spare elements give only a rough estimate of the noise.
-        excess *= 1 + 8 / (spare * len(snapshots))
-        if min(gains) > excess * left / spare + 1e-7 * energy:
+        excess *= 1 + _ROUGH_EXCESS / (spare * len(snapshots))
+        if min(gains) > excess * left / spare + _ROUNDING * energy:
             break
         del found[int(np.argmin(gains))]
     return found
@@ -122,7 +144,7 @@ def _by_subspace(
         )
     covariance = covariance_of(snapshots)
     values = np.linalg.eigvalsh(covariance)[::-1]
-    if values[sources - 1] < 2 * values[sources] + 1e-9 * values[0]:
+    if values[sources - 1] < _SIGNAL_GAP * values[sources] + 1e-9 * values[0]:
         raise ConfigError(
             f"The snapshots do not hold {sources} independent source(s) above the noise. For "
             f"coherent ones, {method} needs {lack}. Lower sources, or use 'beamforming'."
@@ -145,7 +167,7 @@ def _checked(snapshots: ArrayLike, positions: ArrayLike, sources: int) -> tuple[
         )
     if not (np.isfinite(data).all() and np.isfinite(elements).all() and data.any()):
         raise ConfigError("Snapshots and positions must be finite, and the snapshots not all 0.")
-    if width(elements) < 0.01:
+    if width(elements) < LEAST_WIDTH:
         raise ConfigError(
             f"The elements span {width(elements):g} wavelengths in x, so they cannot measure "
             "azimuth. Give positions in wavelengths, of elements that lie side by side."
@@ -159,8 +181,7 @@ def _checked(snapshots: ArrayLike, positions: ArrayLike, sources: int) -> tuple[
 def _aperture(elements: Floats, sector_deg: Sequence[float]) -> Aperture:
     left, right = sector_sin(sector_deg)
     repeat = _repeat(elements)
-    # A half-wavelength array that is played a little above its design frequency still passes.
-    if repeat < 0.97 * (right - left):
+    if repeat < _NEARLY_WHOLE * (right - left):
         edge = np.floor(10 * np.degrees(np.arcsin(repeat / 2))) / 10
         raise ConfigError(
             f"This array's pattern repeats every {repeat:.3g} in sine of azimuth, so it cannot "
@@ -176,5 +197,5 @@ def _repeat(elements: Floats) -> float:
     """The least step in u after which every element is in phase again, or 2."""
     steps = sin_grid((0, 2), width(elements), per_beam=64)
     level = np.abs(steering(elements, steps).mean(axis=1))
-    is_peak = (level[1:-1] > np.maximum(level[:-2], 0.999)) & (level[1:-1] >= level[2:])
+    is_peak = (level[1:-1] > np.maximum(level[:-2], _IN_PHASE)) & (level[1:-1] >= level[2:])
     return float(steps[1:-1][is_peak].min(initial=2.0))

@@ -52,6 +52,12 @@ def binary_map(maps: "RangeDoppler") -> NDArray[np.bool_]:
     """The paper's G [Doppler, range] for any code, with local maxima alone kept.
 
     Its threshold is that at which even a lone one is false no more often than `Settings.pfa`.
+
+    Args:
+        maps: From `Processor.range_doppler`.
+
+    Returns:
+        Booleans in the shape of `maps.power`.
     """
     grid, values = maps.grid, maps.values
     power, noise = values.real**2 + values.imag**2, NoiseLevel(maps.transform)

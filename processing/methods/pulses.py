@@ -18,6 +18,7 @@ from mmwave.waveform.beamspace.patterns import (
     width,
 )
 from mmwave.waveform.radar import Radar
+from processing.methods.search import LEAST_WIDTH
 from processing.settings import Settings
 
 if TYPE_CHECKING:
@@ -30,18 +31,25 @@ _LEAST_GAIN = 1.1
 
 @dataclass(frozen=True, eq=False)
 class PulseSelection:
-    """The `pulses` that are kept of every `period` chirps, counted from 0."""
+    """The chirps of a DDMA's period whose beams point into a sector.
+
+    Attributes:
+        pulses: Those that are kept, counted from 0.
+        period: The chirps of a period.
+        weights: What the kept pulses send, [tx, pulse], after any taper. A whole period has
+            energy 1.
+        taper: The amplitude of each TX, [tx].
+        tx_wavelengths: Where the TX lie, [tx, (x, z)].
+    """
 
     pulses: tuple[int, ...]
     period: int
     weights: Complexes
-    """What the kept pulses send, [tx, pulse], after any taper. A whole period has energy 1."""
     taper: Floats
-    """[tx]"""
     tx_wavelengths: Floats
 
     def share(self, azimuth_rad: ArrayLike) -> Floats:
-        """The share of a target's echo that the kept pulses hold, at zero elevation."""
+        """The share of a level target's echo that the kept pulses hold, at each `azimuth_rad`."""
         towards = steering(self.tx_wavelengths, np.sin(np.asarray(azimuth_rad, float)))
         return np.sum(np.abs(towards @ self.weights) ** 2, axis=-1)
 
@@ -53,7 +61,13 @@ class PulseSelection:
 def select_pulses(
     radar: Radar, sector_deg: Sequence[float], taper_db: float | None = None
 ) -> PulseSelection:
-    """The pulses that `Settings(sector_deg=..., taper_db=...)` keeps of an empty-band DDMA."""
+    """The pulses that `Settings(sector_deg=..., taper_db=...)` keeps.
+
+    Args:
+        radar: It must play DDMA with an empty band.
+        sector_deg: The left and right edge in azimuth.
+        taper_db: How far a Taylor taper across the TX puts the sidelobes down, or None for none.
+    """
     from processing.echo_model import EchoModel
     from processing.grid import plan_grid
 
@@ -72,7 +86,7 @@ def choose_pulses(
     """
     model.tx_bands("Selecting pulses by sector", "Or leave sector_deg out and filter the points.")
     tx, period = model.radar.tx_wavelengths, model.grid.period
-    if width(tx) < 0.01:
+    if width(tx) < LEAST_WIDTH:
         raise ConfigError(
             f"TX {list(model.radar.tx)} do not lie side by side, so no pulse points anywhere in "
             "azimuth. Leave sector_deg out and filter the points."

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from mmwave.data.points import Flag
 from mmwave.errors import ConfigError
-from mmwave.waveform.beamspace.patterns import Complexes, Floats, width
-from processing.detection.peaks import Screen, cell_finder
+from mmwave.waveform.beamspace.patterns import Complexes, Floats, sector_sin, width
+from processing.detection.peaks import plan_peaks, search_extent
+from processing.detection.thresholds import Extent
 from processing.echo_model import EchoModel
 from processing.kernels.buffers import as_vectors
 from processing.kernels.records import Detections, Targets
@@ -48,12 +49,16 @@ class _Pulses:
 
 
 class PulseDetector:
-    """CFAR on the power of the selected pulses alone."""
+    """As the default detector, on the selected pulses' power and for a match in the sector."""
 
     def __init__(self, setup: Setup) -> None:
-        self._from_bands = _Pulses(setup).from_bands.astype(np.complex64)
-        self._finder = cell_finder(setup, len(self._from_bands) * len(setup.radar.rx))
-        self._screen = Screen(setup, self._finder.noise_factor)
+        pulses, (folds, length, area) = _Pulses(setup), search_extent(setup)
+        self._from_bands = pulses.from_bands.astype(np.complex64)
+        left, right = sector_sin(pulses.sector_deg)
+        share = min((right - left) / (2 * setup.model.u_limit or 1), 1.0)
+        extent = Extent(folds, length * share, area * share)
+        channels = len(self._from_bands) * len(setup.radar.rx)
+        self._finder, self._screen = plan_peaks(setup, channels, extent)
 
     def __call__(self, maps: RangeDoppler) -> Detections:
         grid = maps.grid

@@ -15,7 +15,12 @@ from mmwave.waveform.beamspace.patterns import Complexes, Floats, Span, steering
 Direction = tuple[float, float]
 Score = Callable[[Complexes], Floats]
 
+LEAST_WIDTH = 0.01
+"""In wavelengths: a narrower array measures no angle."""
 _MAX_TABLE = 2**24
+_GRID_SHARE = 0.85
+"""On a sparse array the grid may favour a sidelobe, so peaks down to this share are climbed too."""
+_SAME_PEAK = 0.9999
 _ZOOM = np.linspace(-1, 1, 9)
 _SWEEPS = 40
 _SPARE_PEAKS = 3
@@ -51,8 +56,7 @@ class Aperture:
         return steering(self.positions, *np.reshape(directions, (-1, 2)).T)
 
     def best(self, score: Score) -> Direction:
-        # On a sparse array, the grid may favour a sidelobe that is almost as high.
-        return self.peaks(score, 1, least=0.85)[0]
+        return self.peaks(score, 1, least=_GRID_SHARE)[0]
 
     def peaks(self, score: Score, count: int, least: float = 0.0) -> list[Direction]:
         """Up to `count` local maxima, highest first, of those above `least` of the highest."""
@@ -68,7 +72,7 @@ class Aperture:
         kept: list[int] = []
         for n in np.argsort(-score(vectors), kind="stable"):
             # Both ends of a span that wraps climb to the same peak.
-            if (np.abs(vectors[kept] @ vectors[n].conj()) < 0.9999 * vectors.shape[1]).all():
+            if (np.abs(vectors[kept] @ vectors[n].conj()) < _SAME_PEAK * vectors.shape[1]).all():
                 kept.append(n)
         return [climbed[n] for n in kept[:count]]
 

@@ -71,7 +71,7 @@ class SequenceDetector:
             starts = self._starts(passes[at], levels[at], by_band[at])
             # Of sequences that overlap, those between the first and the last may be ghosts.
             flags = int(Flag.FOLD_DOUBT | Flag.SHARED_CELL) if len(starts) > 1 else 0
-            rows += [(*peak.item()[: len(DETECTION)], start, flags) for start in starts]
+            rows += [(*peak.item()[: len(DETECTION.descr)], start, flags) for start in starts]
         return np.array(rows, _SEQUENCE)
 
     def _starts(

@@ -8,7 +8,8 @@ import pytest
 
 from capture_helpers import OWN_CONFIGS, real_capture
 from mmwave import Radar, open_frames
-from processing import Processor
+from mmwave.waveform.calibration import Calibration
+from processing import Flag, Processor
 
 
 def assert_has_peak(radar, points, peak, azimuth_deg=1.5):
@@ -26,7 +27,7 @@ def assert_has_peak(radar, points, peak, azimuth_deg=1.5):
 
 
 def assert_one_point_at(points, range_m, velocity_m_s):
-    (point,) = points[np.abs(points["range_m"] - range_m) < 0.6]
+    (point,) = points[np.abs(points["range_m"] - range_m) < 0.25]
     assert point["range_m"] == pytest.approx(range_m, abs=0.1)
     assert point["velocity_m_s"] == pytest.approx(velocity_m_s, abs=0.02)
     assert point["azimuth_deg"] == pytest.approx(3.1, abs=0.5)
@@ -112,3 +113,102 @@ def test_uneven_bands_of_another_makers_radar(real):
     for peak in truth["computed"]["peaks_of_summed_replicas"]:
         assert_has_peak(radar, points, peak)
         assert np.sum(np.abs(points["range_m"] - peak["range_m"]) < radar.range_resolution_m) == 1
+
+
+def ddma_spectra(real):
+    """The still room's radar, and its range spectra [frame, chirp, rx, bin]."""
+    path, radar, _ = real_capture(real, "awr2944-ddma-static")
+    with open_frames(path, radar) as frames:
+        return radar, np.fft.rfft([frame.cube for frame in frames])
+
+
+def moving(radar, spectrum, velocity_m_s):
+    turns = velocity_m_s / (2 * radar.max_velocity_m_s) * np.arange(radar.chirps)
+    return spectrum * np.exp(2j * np.pi * turns)[:, None, None]
+
+
+def speed_from(radar, points, velocity_m_s):
+    limit = radar.max_velocity_m_s
+    return np.abs((points["velocity_m_s"] - velocity_m_s + limit) % (2 * limit) - limit)
+
+
+@pytest.mark.parametrize("shares", [np.zeros(5), np.linspace(-0.99, 0.99, 60)])
+def test_the_still_room_has_no_movers_at_any_doppler_shift(real, shares):
+    (radar, spectra), movers = ddma_spectra(real), 0
+    processor = Processor(radar)
+    for n, velocity in enumerate(shares * radar.max_velocity_m_s):
+        points = processor.points(np.fft.irfft(moving(radar, spectra[n % 5], velocity)))
+        is_still = speed_from(radar, points, velocity) <= 0.6
+        movers += np.sum(~is_still)
+        assert is_still.sum() >= 15
+        for range_m in (2.61, 5.13, 7.64):
+            assert np.abs(points["range_m"][is_still] - range_m).min() < 0.1
+    assert movers / len(shares) <= 0.15
+
+
+@pytest.mark.parametrize("weaker_db", [10, 20, 30])
+def test_a_weak_copy_of_the_room_in_another_fold_shows_its_reflector(real, weaker_db):
+    (radar, spectra), random = ddma_spectra(real), np.random.default_rng(1)
+    processor, found, false, trials = Processor(radar), 0, 0, 40
+    for n in range(trials):
+        velocity = random.choice([-1, 1]) * random.uniform(1, 3) * radar.velocity_resolution_m_s
+        velocity += random.integers(1, 4) * radar.max_velocity_m_s / 2
+        copy = moving(radar, spectra[n % 5], velocity) * 10 ** (-weaker_db / 20)
+        points = processor.points(np.fft.irfft(spectra[n % 5] + copy))
+        apart = speed_from(radar, points, velocity)
+        at_reflector = (abs(points["range_m"] - 2.61) < 0.2) & (abs(points["azimuth_deg"] - 3) < 3)
+        found += (at_reflector & (apart < radar.velocity_resolution_m_s)).any()
+        false += np.sum((apart > 0.6) & (speed_from(radar, points, 0) > 0.6))
+    assert found / trials >= 0.9
+    assert false / trials <= 0.3
+
+
+def assert_no_confident_nonsense(radar, points):
+    trusted = points[points["flags"] & (Flag.BEYOND_FILTER | Flag.ANGLE_DOUBT) == 0]
+    assert len(trusted) < len(points)
+    assert trusted["range_m"].max() < 0.92 * radar.max_range_m
+    assert np.abs(trusted["azimuth_deg"]).max() < 81
+    return trusted
+
+
+def test_the_road_keeps_its_vehicles_and_flags_its_leakage(real):
+    folder = real / "captures" / "xwr1843-road-drive"
+    first = real_capture(real, "xwr1843-road-subframes")[1].subframes[0]
+    with open_frames(folder / "adc_data.bin", first) as frames:
+        points = np.concatenate(list(Processor(first).stream(frames)))
+    trusted = assert_no_confident_nonsense(first, points)
+    vehicles = json.loads((folder / "truth.json").read_text())["computed"]["vehicles"]
+    seen = []
+    for by_frame in vehicles.values():
+        for frame, (range_m, velocity_m_s, _, level_db) in by_frame.items():
+            near = (trusted["frame"] == int(frame)) & (abs(trusted["range_m"] - range_m) < 1)
+            near &= abs(trusted["velocity_m_s"] - velocity_m_s) < 0.25
+            seen += [near.any()] * (level_db > 13)
+    assert len(seen) > 100
+    assert all(seen)
+
+
+def test_the_cascade_needs_tis_file_and_says_so(real, cli, tmp_path):
+    folder = real / "captures" / "cascade-reflector-room"
+    arguments = folder / "cube.npy", "--radar", folder / "radar.toml", "--axes", "tx,rx,sample"
+    assert "uncalibrated" in cli("process", *arguments).err
+    calibration = folder / "calibration.mat"
+    assert "angles may be wrong" not in cli("process", *arguments, "--calibration", calibration).err
+
+    radar, cube = Radar.load(folder / "radar.toml"), np.load(folder / "cube.npy")
+    assert_no_confident_nonsense(radar, Processor(radar).points(cube))
+    points = Processor(radar, calibration=Calibration.load(calibration)).points(cube)
+    trusted = assert_no_confident_nonsense(radar, points)
+    (reflector,) = points[np.abs(points["range_m"] - 5.02) < 0.15]
+    assert reflector["azimuth_deg"] == pytest.approx(0, abs=0.1)
+    for range_m, azimuth_deg in ((2.671, -27.6), (4.492, -17.9)):
+        nearest = trusted[np.argmin(np.abs(trusted["range_m"] - range_m))]
+        assert nearest["azimuth_deg"] == pytest.approx(azimuth_deg, abs=0.3)
+
+
+def test_dense_points_give_the_pedestrian_a_shape_on_the_right(real, cli, tmp_path):
+    folder = real / "captures" / "awr1843-uw-camera"
+    arguments = "--radar", folder / "radar.toml", "--axes", "sample,loop,rx,tx", "--dense"
+    points = processed(cli, tmp_path, folder / "000012.mat", *arguments)
+    near = (np.abs(points["range_m"] - 3.57) < 0.7) & (points["velocity_m_s"] > 0.3)
+    assert np.sum(near & (np.abs(points["azimuth_deg"] - 23.2) < 6)) >= 20

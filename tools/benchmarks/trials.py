@@ -19,9 +19,12 @@ Targets = Callable[[np.random.Generator], list[Target]]
 
 
 def build_radar(
-    board: str = "awr1843boost", chirps: int = 384, samples: int = 256, **mimo: Any
+    board: str | dict[str, Any] = "awr1843boost", chirps: int = 384, samples: int = 256, **mimo: Any
 ) -> Radar:
-    """By default the reference frame: 384 chirps x 4 RX x 256 complex samples, 3-of-4 DDMA."""
+    """By default the reference frame: 384 chirps x 4 RX x 256 complex samples, 3-of-4 DDMA.
+
+    `board` is a name, or else an [array] table.
+    """
     chirp = {
         "start_frequency_ghz": 77,
         "slope_mhz_per_us": 15,
@@ -33,7 +36,7 @@ def build_radar(
     }
     return Radar.from_dict(
         {
-            "board": board,
+            "board" if isinstance(board, str) else "array": board,
             "chirp": chirp,
             "frame": {"chirps": chirps, "period_ms": 50},
             "mimo": mimo or {"scheme": "ddma", "bands": 4},

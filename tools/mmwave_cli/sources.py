@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from mmwave_cli.settings import Choices
 from mmwave_cli.streams.inspection import open_stream, refuse_flags, stream_rows
 from mmwave_cli.summary import radar_rows
 from processing import Processor
+from processing.array_fit import ArrayFit
 
 _THREAD_FRAME_BYTES = 2**28
 """Threads are by default so few that together they work on this much of frames."""
@@ -106,11 +107,17 @@ class CaptureInput(Input):
         self.processor = choices.processor(source.radar)
         fitting = _THREAD_FRAME_BYTES // source.radar.frame_bytes
         self.threads = threads or max(1, min(usable_cores(), _MOST_THREADS, len(numbers), fitting))
-        self.skips_lost = False
+        self.skips_lost, self.array_fit = False, ArrayFit(self.processor)
 
     def __iter__(self) -> Iterator[PointFrame]:
         compile_chain(self.processor)
-        return self.processor.point_frames(self.frames, self.threads)
+        return self.watch(self.processor.point_frames(self.frames, self.threads))
+
+    def watch(self, frames: Iterable[PointFrame]) -> Iterator[PointFrame]:
+        """Pass on this capture's frames, wherever they were processed, for `conclude` to judge."""
+        for frame in frames:
+            self.array_fit.add(frame.points)
+            yield frame
 
     def introduce(self) -> None:
         source, calibration = self.source, self.processor.calibration
@@ -138,6 +145,9 @@ class CaptureInput(Input):
                 f"Another radar interferes in {count:,} of {self.count:,} frames of {self.path}. "
                 "Its bursts were repaired, and the points of those frames are flagged interference."
             )
+
+        if misfit := self.array_fit.warning():
+            console.warn(misfit)
 
     def close(self) -> None:
         self.source.close()

@@ -12,6 +12,7 @@ from processing.kernels.buffers import Float32s
 from processing.kernels.echoes.snapshots import copy, energy_of
 from processing.kernels.echoes.tables import Plan
 from processing.kernels.jit import device, inline
+from processing.kernels.records import integer
 from processing.kernels.simd import (
     LANES,
     cos_sin,
@@ -35,6 +36,10 @@ NO_ECHO = -1
 _GRID_LOSS = 1.18
 """The most that refining can add to the score of the coarse grid."""
 _NEWTON_STEPS, _SETTLED_GAIN, _SETTLED_STEP = 6, 1e-3, 0.1
+_GUESS = 0.3
+"""The best match seldom has less than this share of the energy above the noise."""
+_LOCATED, _LOCATED_NOISE = 0.6, 25.0
+"""With this share, and this much in one channel's noise, a match tells where its rivals lie."""
 _ROUNDING = 1e-5
 """Without noise, this share of the energy keeps rounding from breaking ties against the prior."""
 
@@ -89,7 +94,7 @@ def _despread(plan: Plan, memory: Float32s, taps: Plan, fold: int) -> float:
     for out in range(plan.virtual, plan.virtual + taps.vectors * LANES, LANES):
         real = imag = splat(0)
         for _ in range(taps.count):
-            at = np.int64(memory[np.uint64(offset)]) + shift
+            at = integer(memory[np.uint64(offset)]) + shift
             at += plan.ring - plan.size * (at >= plan.size)
             a, b = load(memory, weight), load(memory, weight + LANES)
             c, d = load(memory, at), load(memory, at + plan.ring_part)
@@ -112,7 +117,7 @@ def _spread(plan: Plan, memory: Float32s, fold: int, vector: int) -> None:
     for source in range(plan.virtual, plan.virtual + plan.elements, LANES):
         c, d = load(memory, source), load(memory, source + plan.elements)
         for _ in range(taps.count):
-            at = np.int64(memory[np.uint64(offset)]) + shift
+            at = integer(memory[np.uint64(offset)]) + shift
             at += plan.ring - plan.size * (at >= plan.size)
             a, b = load(memory, weight), load(memory, weight + LANES)
             store(memory, at, load(memory, at) + (a * c - b * d))
@@ -128,21 +133,31 @@ def _spread(plan: Plan, memory: Float32s, fold: int, vector: int) -> None:
 
 
 @device
-def _scan(plan: Plan, memory: Float32s, prior: float) -> tuple[float, float, float]:
-    """The best point of the coarse grid: its score, u and w.
+def _scan(
+    plan: Plan, memory: Float32s, prior: float, floor: float, near: float
+) -> tuple[float, float, float]:
+    """The best point of the coarse grid: its score, u and w. The score is at least `floor`.
+
+    If `near` is not negative, only those |u| within `plan.u_reach` of it are tried.
 
     Each row of elements is steered in u, to +u and -u at once. The rows are then steered in w,
     unless they could not beat the best so far even if they were all in phase.
     """
-    top, top_u, top_w = -np.inf, 0.0, 0.0
-    steering, weights, side_floats = plan.u_steering, plan.weights, 2 * LANES * plan.rows
-    for vector in range(plan.u_vectors):
+    top, top_u, top_w, first, last = floor, 0.0, 0.0, 0, plan.u_vectors
+    if near >= 0:
+        per_u = 1 / (LANES * plan.u_step)
+        first = min(integer(max(near - plan.u_reach, 0.0) * per_u), last - 1)
+        last = min(integer((near + plan.u_reach) * per_u) + 1, last)
+    steering = plan.u_steering + first * 2 * LANES * plan.element_count
+    weights = plan.weights + first * 2 * LANES * (1 + 2 * plan.w_count)
+    side_floats = 2 * LANES * plan.rows
+    for vector in range(first, last):
         right = left = splat(0)
         member = plan.members
         for row in range(plan.rows):
             ac = bs = as_ = bc = splat(0)
-            for _ in range(np.int64(memory[np.uint64(plan.row_sizes + row)])):
-                element = plan.virtual + np.int64(memory[np.uint64(member)])
+            for _ in range(integer(memory[np.uint64(plan.row_sizes + row)])):
+                element = plan.virtual + integer(memory[np.uint64(member)])
                 a = splat(memory[np.uint64(element)])
                 b = splat(memory[np.uint64(element + plan.elements)])
                 cos, sin = load(memory, steering), load(memory, steering + LANES)
@@ -280,6 +295,7 @@ def best_match(
     for n in range(folds):
         span = _despread(plan, memory, plan.basis, first + n) if plan.has_empty_bands else energy
         memory[np.uint64(plan.bounds + n)] = span
+    signal = energy - plan.size * noise
     prior, header = noise + _ROUNDING * energy, known + 2 * plan.padded
     best, runner_up = Match(first, 0.0, 0.0, 0.0, 0.0, -np.inf, 0.0), -np.inf
     for _ in range(folds):
@@ -289,7 +305,7 @@ def best_match(
                 fold, span = first + n, np.float64(memory[np.uint64(plan.bounds + n)])
         memory[np.uint64(plan.bounds + fold - first)] = -1
         contender = best.score - 2 * DOUBT * max(noise, (energy - best.score) / plan.size)
-        if span < contender:
+        if span < contender or (span < least and best.energy < least):
             runner_up = max(runner_up, span)
             break
         along, score, u, w = span, span, 0.0, 0.0
@@ -298,7 +314,15 @@ def best_match(
             if known != NO_ECHO and memory[header + FOLD] == fold:
                 u, w = np.float64(memory[header + U]), np.float64(memory[header + W])
             else:
-                along, u, w = _scan(plan, memory, prior)
+                # An echo shows on the RX from one direction, whichever fold is tried for it.
+                is_located = best.energy > max(_LOCATED * signal, _LOCATED_NOISE * noise)
+                near = abs(best.u) if is_located and plan.u_limit else -1.0
+                # A guess at the score spares most of the grid. If it was too high, scan again.
+                lowest = least / (2 * _GRID_LOSS) if least else -np.inf
+                guess = lowest if best.energy else max(_GUESS * signal, lowest)
+                along, u, w = _scan(plan, memory, prior, guess, near)
+                if along == guess > lowest:
+                    along, u, w = _scan(plan, memory, prior, lowest, near)
                 along = min(along * _GRID_LOSS, span)
                 score = span - trust * (span - along)
             if score >= contender and along >= least:

@@ -3,27 +3,47 @@
 A target adds the same snapshot, at some gain, to every cell of its main lobe and sidelobes. So the
 cells around a peak are projected off the peak's own measured snapshot. That removes it whatever
 the board's errors, and a peak of what remains is an echo from another fold or direction.
+
+That would also remove a neighbour in the peak's own fold and direction. Such a one shows as a
+shoulder: the part along the snapshot is far from what the windows make of a lone tone.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from processing.grid import Grid
 from processing.kernels.buffers import Float32s
-from processing.kernels.echoes.snapshots import Layout, energy_of, gather, project
-from processing.kernels.jit import kernel
-from processing.kernels.records import ANY_FOLD, Candidates
-from processing.kernels.simd import LANES, greater_bits, load, maximum, splat, store, trailing_zeros
+from processing.kernels.echoes.snapshots import Layout, add_along, energy_of, gather, inner, project
+from processing.kernels.echoes.tones import DOPPLER, RANGE, Tones, relative_response, table_row
+from processing.kernels.jit import device, inline, kernel
+from processing.kernels.records import ANY_FOLD, HIDDEN, PEAK, SHOULDER, Candidates, integer
+from processing.kernels.simd import (
+    LANES,
+    Scalar,
+    greater_bits,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    trailing_zeros,
+    where_greater,
+)
 
 REACH = 3
 """How many bins from its host a hidden target is looked for."""
-MOST_HIDDEN = 6
+MOST_HIDDEN = 8
 """For one host."""
+OFF_THE_MAP = -1
 _ROW = 4 * LANES
-WINDOW_FLOATS = (2 * REACH + 3) * _ROW
+"""A window is [row, lane], for two blocks of range bins, with a border all round."""
+_REST, _REAL, _IMAG, _TONE, WINDOW_FLOATS = (n * (2 * REACH + 3) * _ROW for n in range(5))
+"""The windows: what the host leaves, the part along its snapshot, and its tone along range."""
 _STEADY = 1e-4
 """A real echo's snapshot changes by up to this share of its power from one cell to the next."""
+_DEPTH = 1e-6
+"""Below this share of its power, a real echo has sidebands that differ from channel to channel."""
 _LEAST_LEVEL = 20.0
 """Strong targets have many cells around them, so a high `pfa` does not lower the level further."""
 _NOISY_HOST = 1.2
@@ -32,6 +52,11 @@ _FAR_HOST = 30.0
 """A host this many times over the threshold may hide a target at the edge of the reach."""
 _STANDS_ALONE = 0.5
 """A peak of the map that keeps this share of its power is the detector's to find."""
+_OWN_SHARE = 0.5
+"""A cell need not beat a neighbour that explains less than this share of it."""
+_TONE_ERROR, _WALK_ERROR = 0.12, 0.09
+"""A real echo departs from a tone by up to this share of its amplitude, and by this much more for
+each range bin that it crosses in a frame."""
 
 
 class Hiding(NamedTuple):
@@ -41,105 +66,204 @@ class Hiding(NamedTuple):
     least_power: float
     least_match: float
     far_host: float
-    """A weaker host hides nothing at the edge of the reach."""
+    """A weaker host hides nothing at the edge of the reach, and a weaker cell must be a peak."""
+    least_shoulder: float
+    """This one is a share of the host's power."""
     rows: int
 
 
-def plan_hiding(grid: Grid, channels: int, level: float) -> Hiding:
-    """`level` is what noise seldom gives a match, in one channel's noise; infinite to seek none."""
+def plan_hiding(fine_bins: int, channels: int, level: float, first: float, walk: float) -> Hiding:
+    """The thresholds for a map.
+
+    Args:
+        level: What noise seldom gives a match, in one channel's noise; infinite to seek nothing.
+        first: No cell with less power is worth matching, in the mean noise of a cell.
+        walk: The most range bins that a target crosses in a frame; infinite to seek no shoulder.
+    """
     match = max(level, _LEAST_LEVEL) * _NOISY_HOST / channels
-    power = 1 + match - 1 / channels**0.5
-    return Hiding(power + 2 * match, power, match, _FAR_HOST * match, (grid.fine_bins - 1) // 2)
+    power = max(1 + match - 1 / math.sqrt(channels), first)
+    shoulder = (_TONE_ERROR + _WALK_ERROR * walk) ** 2
+    return Hiding(
+        power + 2 * match, power, match, _FAR_HOST * match, shoulder, (fine_bins - 1) // 2
+    )
+
+
+@inline
+def _along(memory: Float32s, at: int) -> Scalar:
+    return complex(memory[np.uint64(_REAL + at)], memory[np.uint64(_IMAG + at)])
+
+
+@device
+def _offset(tones: Tones, axis: int, memory: Float32s, centre: int) -> float:
+    """How far the host lies above its cell."""
+    table, step = (tones.range, 1) if axis == RANGE else (tones.doppler, _ROW)
+    below, above = _along(memory, centre - step), _along(memory, centre + step)
+    return np.float64(table.offset[table_row(table, below, _along(memory, centre), above)])
+
+
+@inline
+def _is_peak(power: Float32s, row: int, column: int) -> bool:
+    is_peak = True
+    for up in range(row - 1, row + 2):
+        for across in range(column - 1, column + 2):
+            is_peak &= power[up if up < len(power) else 0, across] <= power[row, column]
+    return is_peak
+
+
+@device
+def _is_another_echo(
+    spectrum: Float32s, layout: Layout, memory: Float32s, at: int, range_bin: int, fine_bin: int
+) -> bool:
+    """Whether a cell, at `at` in the window, is unlike its strongest neighbour, host aside."""
+    rows = columns = 0
+    for row in range(-1, 2):
+        for column in range(-1, 2):
+            if memory[at + row * _ROW + column] > memory[at + rows * _ROW + columns]:
+                rows, columns = row, column
+    host, padded = WINDOW_FLOATS, layout.padded
+    own, rival = host + 2 * padded, host + 4 * padded
+    gather(spectrum, layout, range_bin, fine_bin, memory, own)
+    gather(spectrum, layout, range_bin + columns, fine_bin + rows, memory, rival)
+    for snapshot in range(own, rival + 1, 2 * padded):
+        add_along(
+            memory, snapshot, -1 / energy_of(memory, host, padded), host, snapshot, host, padded
+        )
+    real, imag = inner(memory, rival, own, padded)
+    both = energy_of(memory, own, padded) * energy_of(memory, rival, padded)
+    return real * real + imag * imag < (1 - _OWN_SHARE) * both
 
 
 @kernel
-def find_hidden(
+def find_neighbours(
     spectrum: Float32s,
     power: Float32s,
     layout: Layout,
+    tones: Tones,
     hiding: Hiding,
     memory: Float32s,
+    peaks: Candidates,
     candidates: Candidates,
-    count: int,
 ) -> int:
-    """Append what the first `count` candidates hide, and give the new count.
+    """Copy `peaks` to `candidates`, and append what they hide. Gives the count, or `OFF_THE_MAP`.
 
-    `memory` has room for a snapshot behind `WINDOW_FLOATS`, and `candidates` for `MOST_HIDDEN`
-    more of each.
+    `memory` has room for three snapshots behind `WINDOW_FLOATS`, and `candidates` for `MOST_HIDDEN`
+    more of each peak.
     """
-    found, fine_bins, bins = count, layout.fine_bins, layout.range_bins
-    width = power.shape[1]
-    for number in range(count):
-        host = candidates[number]
-        if host.fold != ANY_FOLD or not host.power > hiding.least_host * host.noise:
+    found, fine_bins, bins = len(peaks), layout.fine_bins, layout.range_bins
+    width, zero = power.shape[1], splat(0)
+    for number in range(len(peaks)):
+        host = peaks[number]
+        candidates[number] = host
+        range_bin, fine_bin = integer(host.range_bin), integer(host.fine_bin)
+        is_inside = 0 <= range_bin < bins and 0 <= fine_bin < fine_bins
+        if not (is_inside and host.kind == PEAK and host.fold == ANY_FOLD):
+            return OFF_THE_MAP
+        if not (host.power > hiding.least_host * host.noise and 0 < range_bin < bins - 1):
             continue
-        range_bin, fine_bin = np.int64(host.range_bin), np.int64(host.fine_bin)
         gather(spectrum, layout, range_bin, fine_bin, memory, WINDOW_FLOATS)
         energy = energy_of(memory, WINDOW_FLOATS, layout.padded)
         reach = REACH if host.power > hiding.far_host * host.noise else REACH - 1
-        rows, low, high = (
-            min(reach, hiding.rows),
-            max(range_bin - reach, 1),
-            min(range_bin + reach, bins - 2),
-        )
-        first_block, blocks = low // LANES, high // LANES - low // LANES + 1
-        least, scale, passed = splat(hiding.least_power * host.noise), splat(1 / np.sqrt(energy)), 0
-        # The window is [row, lane] of what remains, with a vector of room on either side.
-        for row in range(2 * rows + 1):
-            for block in range(blocks):
-                real, imag, cell = project(
-                    spectrum,
-                    layout,
-                    first_block + block,
-                    fine_bin + row - rows,
-                    memory,
-                    WINDOW_FLOATS,
-                )
-                real, imag = real * scale, imag * scale
-                rest = cell * splat(1 - _STEADY) - (real * real + imag * imag)
-                store(memory, (row + 1) * _ROW + (block + 1) * LANES, rest)
-                passed |= greater_bits(rest, least)
-        if not passed:
-            continue
+        rows, low = min(reach, hiding.rows), max(range_bin - reach, 1)
+        high = min(range_bin + reach, bins - 2)
+        first = min(low, range_bin - 1) // LANES * LANES
+        lanes = max(high, range_bin + 1) // LANES * LANES + LANES - first
+        # A bit for each lane of a row: those within reach, and those that locate the host.
+        within, beside = (2 << high - first) - (1 << low - first), 7 << range_bin - 1 - first
+        centre = (rows + 1) * _ROW + LANES + range_bin - first
+        least = splat(max(hiding.least_power * host.noise, _DEPTH * energy))
+        scale = splat(1 / np.sqrt(energy))
 
-        # Beyond the window the host is faint, so the map itself stands in.
-        for row in range(2 * rows + 3):
-            at = (fine_bin + row - rows - 1) % fine_bins
-            if row == 0 or row == 2 * rows + 2:
-                for block in range(blocks):
-                    beyond = load(power, at * width + (first_block + block) * LANES)
-                    store(memory, row * _ROW + (block + 1) * LANES, beyond if rows else splat(0))
-            memory[row * _ROW + LANES - 1] = power[at, first_block * LANES - 1]
-            memory[row * _ROW + (blocks + 1) * LANES] = power[
-                at, (first_block + blocks) * LANES % bins
-            ]
-        last = found + MOST_HIDDEN
-        for row in range(2 * rows + 1):
-            for block in range(blocks):
-                at = (row + 1) * _ROW + (block + 1) * LANES
-                rival = maximum(least, maximum(load(memory, at - 1), load(memory, at + 1)))
-                for step in range(-1, 2):
-                    above, below = load(memory, at + step - _ROW), load(memory, at + step + _ROW)
-                    rival = maximum(rival, maximum(above, below))
-                peaks = greater_bits(load(memory, at), rival)
-                while peaks and found < last:
-                    n = trailing_zeros(peaks)
-                    peaks &= peaks - 1
-                    column, line = (
-                        (first_block + block) * LANES + n,
-                        (fine_bin + row - rows) % fine_bins,
+        # Where the host is faint or the cells are weak, the map itself stands in for what is left.
+        for row in range(-rows - 1, rows + 2):
+            line = fine_bin + row
+            line += fine_bins * ((line < 0) - (line >= fine_bins))
+            at = (row + rows + 1) * _ROW + LANES
+            memory[at - 1] = power[line, first - 1]
+            memory[at + lanes] = power[line, first + lanes if first + lanes < bins else 0]
+            for start in range(0, lanes, LANES):
+                rest = load(power, line * width + first + start) if rows or not row else zero
+                wanted = greater_bits(rest, least) & within >> start
+                real = imag = zero
+                if abs(row) <= rows and (wanted or (abs(row) <= 1 and beside >> start & 255)):
+                    block = (first + start) // LANES
+                    real, imag, cell = project(
+                        spectrum, layout, block, fine_bin + row, memory, WINDOW_FLOATS
                     )
-                    if not low <= column <= high or power[line, column] >= host.power:
+                    real, imag = real * scale, imag * scale
+                    rest = cell * splat(1 - _STEADY) - (real * real + imag * imag)
+                store(memory, _REST + at + start, rest)
+                store(memory, _REAL + at + start, real)
+                store(memory, _IMAG + at + start, imag)
+
+        range_part = _offset(tones, RANGE, memory, centre)
+        doppler_part = _offset(tones, DOPPLER, memory, centre) if rows else 0.0
+        for at in range(_TONE, _TONE + _ROW, LANES):
+            store(memory, at, zero)
+        for column in range(max(low - 1, first), min(high + 2, first + lanes)):
+            gain = relative_response(tones.responses, RANGE, range_part, column - range_bin)
+            at = _TONE + column - first
+            memory[at], memory[at + 2 * LANES] = gain.real, gain.imag
+        # Each part along the snapshot gives way to the shoulder's power, or to 0.
+        slight = max(hiding.least_shoulder * energy, hiding.least_match * host.noise)
+        passed = 0
+        for row in range(-rows, rows + 1):
+            gain = relative_response(tones.responses, DOPPLER, doppler_part, row)
+            c, d = splat(gain.real * np.sqrt(energy)), splat(gain.imag * np.sqrt(energy))
+            for start in range(0, lanes, LANES):
+                at = (row + rows + 1) * _ROW + LANES + start
+                a, b = load(memory, _TONE + start), load(memory, _TONE + 2 * LANES + start)
+                real = load(memory, _REAL + at) - (a * c - b * d)
+                imag = load(memory, _IMAG + at) - (a * d + b * c)
+                shoulder = real * real + imag * imag
+                shoulder = where_greater(shoulder, splat(slight), shoulder, zero)
+                rest = load(memory, _REST + at) + shoulder
+                store(memory, _REAL + at, shoulder)
+                store(memory, _REST + at, rest)
+                passed |= greater_bits(rest, least) & within >> start
+
+        last, ridge = found + MOST_HIDDEN, splat(hiding.far_host * host.noise)
+        for row in range(-rows, rows + 1 if passed else -rows):
+            for start in range(0, lanes, LANES):
+                at = (row + rows + 1) * _ROW + LANES + start
+                rest, shoulder = load(memory, at), load(memory, _REAL + at)
+                in_row = maximum(load(memory, at - 1), load(memory, at + 1))
+                in_column = maximum(load(memory, at - _ROW), load(memory, at + _ROW))
+                rival = maximum(in_row, in_column)
+                for corner in range(at - _ROW, at + _ROW + 1, 2 * _ROW):
+                    rival = maximum(
+                        rival, maximum(load(memory, corner - 1), load(memory, corner + 1))
+                    )
+                sure = greater_bits(rest, rival)
+                # A third echo's flank may overtop a hidden one, which then peaks on one axis only.
+                # In the host's own row so would all the clutter that moves with it.
+                ridges = greater_bits(rest, minimum(in_row, in_column)) if row else 0
+                ridges &= greater_bits(rest, ridge) & ~greater_bits(shoulder, zero)
+                tops = (sure | ridges) & greater_bits(rest, least) & within >> start
+                while tops and found < last:
+                    n = trailing_zeros(tops)
+                    tops &= tops - 1
+                    column, line = first + start + n, (fine_bin + row) % fine_bins
+                    stands_alone = memory[at + n] > _STANDS_ALONE * power[line, column]
+                    if power[line, column] >= host.power or (
+                        stands_alone and _is_peak(power, line, column)
+                    ):
                         continue
-                    is_peak = memory[at + n] > _STANDS_ALONE * power[line, column]
-                    for up in range(line - 1, line + 2):
-                        for across in range(column - 1, column + 2):
-                            is_peak &= power[up % fine_bins, across] <= power[line, column]
-                    if not is_peak:
-                        cell = candidates[found]
-                        found += 1
-                        cell.range_bin, cell.fine_bin, cell.fold = column, line, ANY_FOLD
-                        cell.power, cell.noise, cell.flags = memory[at + n], host.noise, host.flags
-                        cell.margin, cell.least_match = 0, hiding.least_match * host.noise
-                        cell.host_range_step, cell.host_fine_step = range_bin - column, rows - row
+                    if not (
+                        sure >> n & 1
+                        or _is_another_echo(
+                            spectrum, layout, memory, at + n, column, fine_bin + row
+                        )
+                    ):
+                        continue
+                    cell = candidates[found]
+                    found += 1
+                    cell.range_bin, cell.fine_bin, cell.fold = column, line, ANY_FOLD
+                    cell.power, cell.noise, cell.flags = memory[at + n], host.noise, host.flags
+                    cell.margin, cell.least_match = 0, hiding.least_match * host.noise
+                    cell.kind = SHOULDER if memory[_REAL + at + n] else HIDDEN
+                    cell.host_range_step, cell.host_fine_step = range_bin - column, -row
+                    cell.host_range_part, cell.host_doppler_part = range_part, doppler_part
+                    cell.host_gain = relative_response(
+                        tones.responses, RANGE, range_part, column - range_bin
+                    ) * relative_response(tones.responses, DOPPLER, doppler_part, row)
     return found

@@ -7,10 +7,10 @@ import numpy as np
 from mmwave.data.points import Flag, Points
 from processing.grid import Grid
 from processing.kernels.buffers import Float32s
-from processing.kernels.echoes.measures import tone_response
 from processing.kernels.echoes.snapshots import Layout, inner
+from processing.kernels.echoes.tones import tone_response
 from processing.kernels.jit import device, inline, kernel
-from processing.kernels.records import DUAL, VECTOR, Candidates, Targets
+from processing.kernels.records import ANY_FOLD, DUAL, PEAK, VECTOR, Candidates, Targets, integer
 from processing.kernels.simd import LANES, greater_bits, load, splat, trailing_zeros
 
 _SKIRT_STEPS, _SKIRT_BINS = 8, 6
@@ -22,6 +22,9 @@ _OWN_ENERGY = 2.0
 """An echo must have this times the energy that the skirts of other targets could give it."""
 _ALIKE = 0.3
 """An echo whose dual takes up less of a target is no copy of it."""
+_SPREAD = 0.05
+"""A peak may be two echoes within a beam of each other. Their difference then shows beside it, with
+up to this share of its energy there."""
 _LEAST_AHEAD = float(np.cos(np.radians(80)))
 """Farther off the axis, antennas have no gain, and a little noise carries a direction to 90."""
 
@@ -90,27 +93,28 @@ def drop_repeats(
     targets: Targets,
     vectors: Float32s,
     ranges: Float32s,
+    beamwidth: float,
     is_dense: bool,
 ) -> int:
     """Close up the targets that are neither noise nor another one's skirt. Gives their number.
 
     A target also shows in nearby cells, where it may be separated from their own, and in what a
     host leaves of them. `ranges` is scratch space: a float for each target, in whole vectors.
+    `beamwidth` is in u.
     """
     count, floats, half = len(targets), 2 * layout.padded, layout.fine_bins / 2
-    for n in range(len(ranges)):
+    for n in range((count + LANES - 1) // LANES * LANES):
         ranges[n] = targets[n].range_bin if n < count and targets[n].snr > 0 else np.inf
-    for number in range(count):
+    # Cells beside hosts come last, and are judged first: their images must not oust a real echo.
+    for number in range(count - 1, -1, -1):
         target = targets[number]
         if is_dense or not (target.flags & _SHARED_CELL and target.snr > 0):
             continue
         cell, explained = candidates[target.detection], 0.0
-        is_hidden = cell.host_range_step != 0 or cell.host_fine_step != 0
-        host_gain = 0.0
-        if is_hidden:
-            host_gain = _skirt(
-                skirts, np.float64(cell.host_range_step), np.float64(cell.host_fine_step)
-            )
+        if cell.fold != ANY_FOLD:
+            continue  # The detector chose this echo.
+        has_host, host_gain = cell.kind != PEAK, np.float64(abs(cell.host_gain))
+        range_step, fine_step = np.float64(cell.host_range_step), np.float64(cell.host_fine_step)
         for start in range(0, count, LANES):
             apart = load(ranges, start) - splat(cell.range_bin)
             near = greater_bits(splat(_SKIRT_BINS**2), apart * apart)
@@ -119,20 +123,29 @@ def drop_repeats(
                 near &= near - 1
                 other = targets[n]
                 rows = np.float64(other.cell_fine_bin - cell.fine_bin)
-                bands = np.int64(rows < -half) - np.int64(rows > half)
+                bands = integer(rows < -half) - integer(rows > half)
                 rows += bands * layout.fine_bins
                 if abs(rows) > _SKIRT_BINS or other.detection == target.detection:
                     continue
-                is_lone = not other.flags & _SHARED_CELL
-                if not (other.energy > target.energy or (is_hidden and is_lone)):
+                is_ahead = other.energy > target.energy or (
+                    has_host and not other.flags & _SHARED_CELL
+                )
+                is_in_host = has_host and rows == fine_step
+                is_in_host &= other.cell_range_bin == cell.range_bin + range_step
+                if not (is_ahead or is_in_host):
                     continue
+                is_in_beam = (
+                    other.fold == target.fold - bands and abs(other.u - target.u) < beamwidth
+                )
+                if is_in_host and is_in_beam:
+                    explained += _SPREAD * host_gain * host_gain * other.energy
                 rows += _wrap(np.float64(other.doppler_bin) - other.cell_fine_bin, half)
                 columns = np.float64(other.range_bin) - cell.range_bin
-                gain = _skirt(skirts, columns, rows)
-                if is_hidden:
-                    gain += host_gain * _skirt(
-                        skirts, columns - cell.host_range_step, rows - cell.host_fine_step
-                    )
+                gain = _skirt(skirts, columns, rows) if is_ahead else 0.0
+                if has_host:
+                    # What the host's snapshot holds of another echo comes back here as its image.
+                    image = host_gain * _skirt(skirts, columns - range_step, rows - fine_step)
+                    gain = max(gain, image) if is_in_host else gain + image
                 overlap = _overlap(
                     vectors, layout, (3 * number + DUAL) * floats, (3 * n + VECTOR) * floats, -bands
                 )

@@ -22,10 +22,29 @@ from processing.kernels.echoes.match import (
     best_match,
     place,
 )
-from processing.kernels.echoes.snapshots import Layout, add_along, copy, energy_of, gather, inner
+from processing.kernels.echoes.snapshots import (
+    Layout,
+    add_along,
+    add_times,
+    copy,
+    energy_of,
+    gather,
+    inner,
+)
 from processing.kernels.echoes.tables import Plan
 from processing.kernels.jit import device, inline, kernel
-from processing.kernels.records import ANY_FOLD, DUAL, OTHER, POOR_FIT, VECTOR, Candidates, Targets
+from processing.kernels.records import (
+    ANY_FOLD,
+    DUAL,
+    HIDDEN,
+    OTHER,
+    PEAK,
+    POOR_FIT,
+    VECTOR,
+    Candidates,
+    Targets,
+    integer,
+)
 
 _FOLD_DOUBT, _SHARED_CELL = int(Flag.FOLD_DOUBT), int(Flag.SHARED_CELL)
 _ANGLE_DOUBT = int(Flag.ANGLE_DOUBT)
@@ -35,6 +54,13 @@ _ALIKE_STEPS = 9
 """Steps of the coarse grid: about two beamwidths."""
 _ALIKE_SHARE = 0.2
 """An echo that shares this much with its host's snapshot is easily given the wrong fold."""
+_SAME_SHARE = 0.7
+"""With this much, what the host leaves of it says too little of its strength and direction."""
+_MOST_MISFIT = 0.25
+"""Beside a host, an echo may leave this share of its energy unexplained, and two half as much.
+What is left of a host that is spread in angle fits a plane wave to about a half."""
+_NOISE_SLACK = 2.0
+"""Besides the noise, and this many of its standard deviations."""
 _CHANCE = 0.01
 """About how often diffuse clutter may pass for a further echo."""
 _MIN_INDEPENDENCE = 0.05
@@ -98,9 +124,20 @@ def _field(plan: Plan, echo: int, field: int) -> int:
     return plan.echoes + echo * plan.slot + 2 * plan.padded + field
 
 
+@inline
+def _share_with_host(plan: Plan, memory: Float32s, echo: int) -> float:
+    real, imag = inner(memory, plan.echoes, plan.echoes + echo * plan.slot, plan.padded)
+    return real * real + imag * imag
+
+
 @device
-def _add_echo(plan: Plan, memory: Float32s, search: Search, fixed: int, count: int) -> float:
-    """Add an echo to `count` others, and settle all but the first `fixed`. Gives what is left."""
+def _add_echo(
+    plan: Plan, memory: Float32s, search: Search, fixed: int, count: int, start: int
+) -> float:
+    """Add an echo to `count` others, and settle all but the first `fixed`. Gives what is left.
+
+    The new echo starts as the best match to the snapshot at `start`.
+    """
     left = before = _solve(plan, memory, count)
     n, free = count, count + 1 - fixed
     for step in range(_SWEEPS * free):
@@ -108,13 +145,17 @@ def _add_echo(plan: Plan, memory: Float32s, search: Search, fixed: int, count: i
         if step:
             dual = plan.duals + n * plan.slot
             add_along(memory, plan.rest, 1.0, dual, plan.snapshot, echo, plan.padded)
-        match = best_match(plan, memory, plan.rest, search, 0.0, echo if step else NO_ECHO)
+        source, known = (plan.rest, echo) if step else (start, NO_ECHO)
+        match = best_match(plan, memory, source, search, 0.0, known)
         place(plan, memory, match, echo)
         left = _solve(plan, memory, count + 1)
         if left == np.inf:
             break
         if n == count:
-            if step and before - left < _SETTLED_NOISE * search.noise + _SETTLED_SHARE * left:
+            slight = _SETTLED_NOISE * search.noise + _SETTLED_SHARE * left
+            # An echo that has nothing in common with the host is fitted at once.
+            is_apart = free == 1 and start == plan.rest and before - left < match.energy + slight
+            if before - left < slight if step else is_apart:
                 break
             before = left
         n = fixed if n == count else n + 1
@@ -123,20 +164,28 @@ def _add_echo(plan: Plan, memory: Float32s, search: Search, fixed: int, count: i
 
 @device
 def _try_other_starts(
-    plan: Plan, memory: Float32s, search: Search, fixed: int, left: float
+    plan: Plan, memory: Float32s, search: Search, fixed: int, left: float, enough: float
 ) -> float:
-    """Two echoes can look most like one in a fold between theirs, so start from each fold."""
+    """Two echoes can look most like one in a fold between theirs, so start from each fold.
+
+    Beside a host, the first start is what the host's tone leaves of the cell, and a fit that leaves
+    less than `enough` ends the search.
+    """
     energy, runner_up = energy_of(memory, plan.snapshot, plan.padded), np.inf
     best = _fold_pair(plan, memory)
     _move(plan, memory, 0, 1, 2)
-    for fold in range(search.first, search.first + search.folds):
-        only = Search(fold, 1, search.noise, 1.0)
+    for fold in range(search.first - fixed, search.first + search.folds):
+        only, start = Search(fold, 1, search.noise, 1.0), plan.rest
+        if fold < search.first:
+            only, start = search, plan.cleared
+        elif fixed and left < enough:
+            break
         if not fixed:
             match = best_match(plan, memory, plan.snapshot, only, _LEAST_START * energy, NO_ECHO)
             if match.energy < _LEAST_START * energy:
                 continue
             place(plan, memory, match, plan.echoes)
-        trial = _add_echo(plan, memory, only if fixed else search, fixed, 1)
+        trial = _add_echo(plan, memory, only if fixed else search, fixed, 1, start)
         pair = _fold_pair(plan, memory)
         if pair != best:
             runner_up = min(runner_up, max(trial, left))
@@ -194,7 +243,7 @@ def _separate(
     if in_other_bands or not spare:
         outside, channels = 0.0, size
     else:
-        search = Search(np.int64(memory[_field(plan, 0, FOLD)]), 1, noise, 1.0)
+        search = Search(integer(memory[_field(plan, 0, FOLD)]), 1, noise, 1.0)
     count, kept, limit = 1, 1, left - outside
     while count < plan.most + fixed:
         is_certain = in_other_bands and count == 1
@@ -204,20 +253,21 @@ def _separate(
         if count == 1:
             _move(plan, memory, 0, 2, 1)
         kept = -abs(kept)
-        trial = _add_echo(plan, memory, search, fixed, count)
-        if count == 1 and search.folds > 1:
+        trial = _add_echo(plan, memory, search, fixed, count, plan.rest)
+        enough = _noise_limit(size, noise) + floor
+        if count == 1 and (fixed or search.folds > 1):
             # From about one direction, echoes in other folds can add up to much the same.
             if fixed:
-                real, imag = inner(memory, plan.echoes, plan.echoes + plan.slot, plan.padded)
-                is_unsure = real * real + imag * imag > _ALIKE_SHARE
+                alike = 1 - energy / energy_of(memory, plan.cleared, plan.padded)
+                alike = max(alike, _share_with_host(plan, memory, 1))
+                is_unsure, enough = trial > enough or alike > _ALIKE_SHARE, size * noise + floor
             else:
                 apart = abs(memory[_field(plan, 0, U)] - memory[_field(plan, 1, U)])
-                are_alike = apart <= _ALIKE_STEPS * plan.u_step
                 is_unsure = trial > (
-                    size * noise if are_alike else _noise_limit(size, noise) + floor
+                    size * noise if apart <= _ALIKE_STEPS * plan.u_step else enough
                 )
             if is_unsure:
-                trial = _try_other_starts(plan, memory, search, fixed, trial)
+                trial = _try_other_starts(plan, memory, search, fixed, trial, enough)
         if not left - trial > max(_NEW_ECHO * noise, floor):
             break
         # Of three equal echoes the second explains only half of the rest, so look further. The
@@ -233,6 +283,8 @@ def _separate(
         if is_certain or (is_sound and left - outside < limit):
             _move(plan, memory, 0, 2, count)
             kept, limit = count, left - outside
+        if fixed and _share_with_host(plan, memory, 1) > _ALIKE_SHARE:
+            break  # That echo is stronger than what it explains, and so are the array's errors.
     if kept < 0:
         _move(plan, memory, 2, 0, -kept)
     return abs(kept)
@@ -258,7 +310,7 @@ def match_cells(
     period, size, padded, floats = plan.period, plan.size, plan.padded, 2 * plan.padded
     for number in range(len(candidates)):
         cell = candidates[number]
-        range_bin, fine_bin = np.int64(cell.range_bin), np.int64(cell.fine_bin)
+        range_bin, fine_bin = integer(cell.range_bin), integer(cell.fine_bin)
         plan.fine_bin = fine_bin
         gather(spectrum, layout, range_bin, fine_bin, memory, plan.snapshot)
         energy = energy_of(memory, plan.snapshot, padded)
@@ -267,18 +319,23 @@ def match_cells(
         noise = max(np.float64(cell.noise), _QUIETEST * energy) / size
         faster = power[fine_bin + 1 if fine_bin + 1 < layout.fine_bins else 0, range_bin]
         lean = 0.25 if faster > power[fine_bin - 1, range_bin] else -0.25
-        first = np.int64(
+        first = integer(
             np.ceil(-limits.folds / 2 - (fine_bin + lean - limits.ramp_bins) / layout.fine_bins)
         )
-        fixed = np.int64(cell.host_range_step != 0 or cell.host_fine_step != 0)
-        flags, count, fold_shift, scale = np.int64(cell.flags), 1, 0, 1.0
+        fixed = integer(cell.kind == HIDDEN)
+        flags, count, fold_shift, scale = integer(cell.flags), 1, 0, 1.0
 
-        if fixed:
-            host_range_bin, host_fine_bin = (
-                range_bin + cell.host_range_step,
-                fine_bin + cell.host_fine_step,
-            )
+        if cell.kind != PEAK:
+            host_range_bin = range_bin + cell.host_range_step
+            host_fine_bin = fine_bin + cell.host_fine_step
             gather(spectrum, layout, host_range_bin, host_fine_bin, memory, plan.echoes)
+            copy(memory, plan.snapshot, memory, plan.cleared, floats, 1.0)
+            cleared, gain = plan.cleared if fixed else plan.snapshot, -cell.host_gain
+            add_times(
+                memory, cleared, np.float64(gain.real), np.float64(gain.imag), plan.echoes, padded
+            )
+            energy, flags = energy_of(memory, cleared, padded), flags | _SHARED_CELL
+        if fixed:
             scale = 1 / np.sqrt(energy_of(memory, plan.echoes, padded))
             copy(memory, plan.echoes, memory, plan.echoes, floats, scale)
             for field in range(LEAD + 1):
@@ -291,7 +348,7 @@ def match_cells(
         if not fixed:
             is_given = cell.fold != ANY_FOLD
             if is_given:
-                search = Search(np.int64(cell.fold), 1, noise, trust)
+                search = Search(integer(cell.fold), 1, noise, trust)
             least = np.float64(cell.least_match) if cell.margin < 1 else 0.0
             match = best_match(plan, memory, plan.snapshot, search, least, NO_ECHO)
             if match.energy < least:
@@ -318,10 +375,15 @@ def match_cells(
         if count > 1:
             left = unexplained = _solve(plan, memory, count)
             flags |= _SHARED_CELL
+        allowed = _MOST_MISFIT * (energy - left) / max(count - fixed, 1)
+        if cell.kind != PEAK and left > (size + _NOISE_SLACK * np.sqrt(size)) * noise + allowed:
+            continue
         if plan.has_angles and left > _noise_limit(size, noise) + (1 - POOR_FIT) * energy:
             flags |= _ANGLE_DOUBT
 
         for n in range(fixed, count):
+            if fixed and _share_with_host(plan, memory, n) > _SAME_SHARE:
+                continue
             target, echo, at = targets[found], plan.echoes + n * plan.slot, found * 3 * floats
             found += 1
             dual = plan.duals + n * plan.slot if count > 1 else echo
@@ -335,7 +397,7 @@ def match_cells(
                 floats,
                 scale,
             )
-            fold, lead = np.int64(memory[echo + floats + FOLD]), memory[echo + floats + LEAD]
+            fold, lead = integer(memory[echo + floats + FOLD]), memory[echo + floats + LEAD]
             target.detection, target.fold = number, fold
             target.cell_range_bin, target.cell_fine_bin = range_bin, fine_bin
             target.doppler_bin = fine_bin + (fold + fold_shift) * layout.fine_bins

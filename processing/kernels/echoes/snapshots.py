@@ -99,14 +99,22 @@ def copy(source: Float32s, start: int, target: Float32s, at: int, floats: int, g
         store(target, at + n, load(source, start + n) * splat(gain))
 
 
+@inline
+def add_times(
+    memory: Float32s, target: int, real: float, imag: float, vector: int, padded: int
+) -> None:
+    """target += (real + j imag) * vector"""
+    c, d = splat(real), splat(imag)
+    for n in range(0, padded, LANES):
+        a, b = load(memory, vector + n), load(memory, vector + padded + n)
+        store(memory, target + n, load(memory, target + n) + (a * c - b * d))
+        store(memory, target + padded + n, load(memory, target + padded + n) + (a * d + b * c))
+
+
 @device
 def add_along(
     memory: Float32s, target: int, sign: float, dual: int, source: int, vector: int, padded: int
 ) -> None:
     """target += sign * inner(dual, source) * vector"""
     real, imag = inner(memory, dual, source, padded)
-    c, d = splat(sign * real), splat(sign * imag)
-    for n in range(0, padded, LANES):
-        a, b = load(memory, vector + n), load(memory, vector + padded + n)
-        store(memory, target + n, load(memory, target + n) + (a * c - b * d))
-        store(memory, target + padded + n, load(memory, target + padded + n) + (a * d + b * c))
+    add_times(memory, target, sign * real, sign * imag, vector, padded)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmwave.errors import ConfigError
-from mmwave.waveform.beamspace.patterns import Complexes, Floats
+from mmwave.waveform.beamspace.patterns import Complexes, Floats, steering
 from processing.echo_model import EchoModel
 from processing.kernels.buffers import Float32s, as_vectors, whole_vectors
 from processing.kernels.simd import LANES
@@ -27,6 +27,8 @@ _NEGLIGIBLE = 1e-4
 """A weight or a coupling below this share of the largest is left out."""
 _DARKEST = 1e-6
 _IMPOSSIBLE = 1e6
+_RIVAL_SHARE = 0.3
+"""Two echoes can be rivals only if they have this much in common across the RX alone."""
 
 
 def _integers(names: str) -> list[tuple[str, Any]]:
@@ -52,8 +54,10 @@ PLAN = np.dtype(
         # The coarse grid; see `_grid`.
         *_integers("u_vectors w_count rows row_sizes members u_steering w_steering weights"),
         # Scratch space. An echo takes `slot` floats; a cell holds up to `most` targets.
-        *_integers("ring ring_part virtual row_sums bounds snapshot rest echoes duals slot most"),
-        *((name, float) for name in ("u_limit", "w_limit", "u_step", "w_step", "level_prior")),
+        *_integers("ring ring_part virtual row_sums bounds snapshot cleared rest echoes duals"),
+        *_integers("slot most"),
+        *((name, float) for name in ("u_limit", "w_limit", "u_step", "w_step", "u_reach")),
+        ("level_prior", float),
         # The model's energy if it is the same in all directions, else 0; and its greatest.
         *((name, float) for name in ("constant_energy", "peak_energy")),
     ]
@@ -122,6 +126,7 @@ def build_tables(model: EchoModel, most: int) -> tuple[NDArray[np.void], Float32
         "row_sums": 4 * LANES * fields["rows"],
         "bounds": period,
         "snapshot": slot,
+        "cleared": slot,
         "rest": slot,
         # Besides its targets, a cell may hold a neighbour's skirt. Fits are kept in three copies.
         "echoes": 3 * (most + 1) * slot,
@@ -197,7 +202,17 @@ def _grid(memory: _Memory, model: EchoModel, x: Floats, y: Floats) -> dict[str, 
         "weights": memory.add(
             np.concatenate([by_height[:, :, ::2].max(2, keepdims=True), by_height], 2)
         ),
+        "u_reach": _reach(model, u_step, w),
         "u_step": u_step,
         "w_step": w_step,
         "peak_energy": energy.max(),
     }
+
+
+def _reach(model: EchoModel, u_step: float, w: Floats) -> float:
+    """How far apart in u two directions can be that look alike to the RX alone."""
+    apart = np.arange(0, 2 * model.u_limit, u_step or 1)
+    heights = 2 * w if np.ptp(model.rx[:, 1]) else 0.0
+    shares = np.abs(np.atleast_3d(steering(model.rx, apart[None], heights)).mean(axis=2)) ** 2
+    apart = np.minimum(apart, 2 * model.u_limit - apart)
+    return float(apart[(shares > _RIVAL_SHARE).any(axis=0)].max(initial=0)) + u_step

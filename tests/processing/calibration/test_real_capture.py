@@ -39,7 +39,7 @@ def processor(calibration):
 
 
 def at_reflector(points):
-    (point,) = points[abs(points["range_m"] - 2.61) < 0.4]
+    (point,) = points[abs(points["range_m"] - 2.61) < 0.25]
     return point
 
 

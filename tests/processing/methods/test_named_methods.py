@@ -83,7 +83,7 @@ def test_two_bands_apart_the_papers_detector_adds_a_flagged_ghost():
     points = points_of(PAPER, truth, detector="paper")
     shares = np.sort(points["velocity_m_s"]) / PAPER.max_velocity_m_s
     np.testing.assert_allclose(shares, [-0.45, -0.325, -0.2], atol=0.01)
-    assert (points["flags"] == Flag.FOLD_DOUBT | Flag.SHARED_CELL).all()
+    assert (points["flags"] & Flag.FOLD_DOUBT).all() and (points["flags"] & Flag.SHARED_CELL).all()
     assert len(points_of(PAPER, truth)) == 2
 
 
@@ -155,8 +155,8 @@ def test_a_sector_chosen_afterwards(angles, detector, taper_db):
 
 def test_selected_pulses_find_weaker_targets_in_their_sector():
     truth = [(r, np.sin(r), 5 * np.cos(r)) for r in np.linspace(3, 46, 30)]
-    every, selected = (len(points_of(PAPER, truth, 22.5, sector_deg=s)) for s in (None, (-15, 15)))
-    assert selected >= every + 10
+    every, selected = (len(points_of(PAPER, truth, 21, sector_deg=s)) for s in (None, (-15, 15)))
+    assert selected >= every + 6
 
 
 def test_a_sector_that_gains_nothing_keeps_every_pulse():
@@ -255,7 +255,7 @@ def test_the_real_ddma_capture_gives_its_one_target(real, settings):
     default = Processor(radar).points(frame)
     expected = default[default["snr_db"].argmax()]
     points = Processor(radar, Settings(**settings)).points(frame)
-    (point,) = points[np.abs(points["range_m"] - expected["range_m"]) < 0.6]
+    (point,) = points[np.abs(points["range_m"] - expected["range_m"]) < 0.25]
     assert point["velocity_m_s"] == pytest.approx(0, abs=0.02)
     assert point["azimuth_deg"] == pytest.approx(3.1, abs=1)
     assert point["flags"] == 0

@@ -124,8 +124,10 @@ class _Run:
 
     def _frames(self) -> Iterator[PointFrame]:
         source, self._has_clock = self.source, True
-        frames: Iterable[PointFrame] = self.parts or console.progress(
-            source, "Processing", source.count
+        frames: Iterable[PointFrame] = (
+            self.parts.source.watch(self.parts)
+            if self.parts
+            else console.progress(source, "Processing", source.count)
         )
         for frame in frames:
             if self.request.skip_lost:
