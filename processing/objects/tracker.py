@@ -77,6 +77,8 @@ class Tracker:
         coast_s: float = 0.8,
         object_length_m: float = 0.0,
     ) -> None:
+        if not isinstance(radar, Radar | None):
+            raise ConfigError(f"radar is {radar!r}. Give a Radar, as from Radar.load, or None.")
         if not isinstance(fixed, bool | np.bool_):
             raise ConfigError(f"fixed is {fixed!r}. Give True or False.")
         for name, value, least, most in (

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mmwave.data.points import Points
 from processing.kernels.jit import device, inline, kernel
 from processing.kernels.tracking.measurements import (
+    CAR_M,
     IGNORED,
     MOVING,
     STILL,
@@ -40,16 +41,20 @@ _SHAKE = 0.01
 _TRIALS, _TRIALS_WHILE_SURE = 64, 12
 _MOST_VOTERS = 96
 _ROUNDS = 3
+_PLACE_SHARE = 0.12
+"""A place is at least this share of the scene's depth. Otherwise a car that keeps pace or crosses
+the beam, and so looks slow, would count as many small things."""
+_ONE_BODY_M_S = 2.5
 _SWITCH_FACTOR = 1.15
 """A velocity unlike the last must be supported this much better, as radars do not jump."""
-_PLACES_TO_START, _PLACES_TO_GO_ON, _PLACES_TO_STAND = 3.5, 1.5, 0.75
+_PLACES_TO_START, _PLACES_TO_GO_ON, _PLACES_TO_STAND = 3.5, 1.5, 0.5
 """Separate places that must agree: on a new velocity, on one near the last, and on still none."""
 _LEAST_SHARE = 0.25
 """And their least share of all places."""
 _SLOW_PLACES, _SLOW_SHARE = 5.0, 0.7
 """The same for starting at a walking pace, with which many points of a crowd agree by chance."""
-_PLACES_AT_ONCE, _TRIAL_FRAMES, _STEADY_M_S = 8.0, 3, 0.3
-"""With fewer places, a new velocity must hold this steadily for so many frames."""
+_TRIAL_SHARE, _TRIAL_FRAMES, _STEADY_M_S = 1.4, 3, 0.3
+"""With less than this times the places to start, a velocity must hold for some frames first."""
 _MOST_CREDIT = 100
 _JUMP_M_S = 1.0
 _PRIOR_VAR = 10.0**2
@@ -58,19 +63,31 @@ _LEAST_MOVING_CELLS = 0.3
 
 
 @device
+def _crowd(found: Records, n: int, reach: float) -> int:
+    """How many peaks of about its Doppler lie within `reach` of a point, with itself."""
+    m: Record = found[n]
+    across, crowd = reach / m.range + 2 * math.sqrt(m.sine_var), 1
+    for way in (-1, 1):
+        k = n + way
+        while 0 <= k < len(found) and abs(found[k].range - m.range) < reach:
+            is_alike = abs(found[k].velocity - m.velocity) < _ONE_BODY_M_S
+            crowd += found[k].peak == k and is_alike and abs(found[k].sine - m.sine) < across
+            k += way
+    return crowd
+
+
+@device
 def _share_votes(found: Records, sensors: Records) -> None:
     """Each place gets one vote, so that a near vehicle's many points do not outvote the road."""
+    depth = 0.0
+    for m in found:
+        depth = m.range if m.kind != IGNORED else depth
     for n in range(len(found)):
-        m: Record = found[n]
+        m = found[n]
         if m.kind != IGNORED and m.sine_var < 1 and m.peak == n:
-            reach, crowd = usual_length(abs(m.velocity), sensors[m.sensor]), 1
-            across = reach / m.range + 2 * math.sqrt(m.sine_var)
-            for way in (-1, 1):
-                k = n + way
-                while 0 <= k < len(found) and abs(found[k].range - m.range) < reach:
-                    crowd += found[k].peak == k and abs(found[k].sine - m.sine) < across
-                    k += way
-            m.vote = 1 / crowd
+            sensor: Record = sensors[m.sensor]
+            least = min(_PLACE_SHARE * max(depth, min(2 * depth, sensor.max_range)), CAR_M)
+            m.vote = 1 / _crowd(found, n, max(usual_length(abs(m.velocity), sensor), least))
 
 
 @inline
@@ -101,9 +118,8 @@ def _support(found: Records, sensors: Records, vx: float, vy: float, stride: int
             error, variance, _, _ = _misfit(m, sensors[m.sensor], vx, vy)
             agreement = 1 - error * error / (_GATE**2 * variance)
             if agreement > 0:
-                total += (
-                    _worth(m, variance) * agreement * (1 + math.sqrt(m.velocity_var / variance))
-                )
+                sharpness = 1 + math.sqrt(m.velocity_var / variance)
+                total += _worth(m, variance) * agreement * sharpness
     return total
 
 
@@ -199,7 +215,7 @@ def _estimate(found: Records, sensors: Records, motion: Record, frame: int) -> N
             return
     is_new = math.hypot(fit[0] - motion.vx, fit[1] - motion.vy) > _JUMP_M_S
     is_new |= not (motion.vx or motion.vy or _is_zero(fit))
-    if is_new and fit[4] < _PLACES_AT_ONCE:
+    if is_new and fit[4] < _TRIAL_SHARE * _places_to_start(fit[0], fit[1], 0.0):
         steady = _STEADY_M_S + _GATE * math.sqrt(fit[2] + fit[3])
         is_steady = math.hypot(fit[0] - motion.new_vx, fit[1] - motion.new_vy) < steady
         motion.new_vx, motion.new_vy, motion.new_frames = fit[0], fit[1], 1 + new_frames * is_steady

@@ -59,8 +59,9 @@ _SIZE_MEMORY, _GROWING, _SHRINKING = 0.08, 0.3, 0.02
 """A frame's weight in a size. Few frames show an object from end to end, so it grows sooner."""
 _LONGEST, _WIDEST = 3.0, 1.5
 """A size may grow to this times the usual one: a lorry, but not two lanes."""
-_SIDEWAYS_SHARE, _LEAST_SPEED_STD = 0.3, 1.2
-"""A new object is thought to move along the road, with this much of its speed across it."""
+_SIDEWAYS_SHARE, _ANY_WAY_SHARE, _LEAST_SPEED_STD = 0.3, 1.5, 1.2
+"""A new object is thought to move along the road, with this much of its speed across it. A radar
+that stands may look at a road from any side."""
 _SNR_FRAMES = 5
 _UNIFORM = 12.0
 """The square of a length, over the variance of points that are spread evenly along it."""
@@ -145,7 +146,8 @@ def start_velocity(t: Record, radial: float, motion: Record) -> None:
     ground = abs(radial + motion.vx * s + motion.vy * c)
     road = math.atan2(motion.vx, motion.vy) if motion.vx or motion.vy else 0.0
     along_var = (2 * ground) ** 2
-    across_var = _SIDEWAYS_SHARE**2 * ground**2 + _LEAST_SPEED_STD**2
+    share = _SIDEWAYS_SHARE if motion.vx or motion.vy else _ANY_WAY_SHARE
+    across_var = share**2 * ground**2 + _LEAST_SPEED_STD**2
     x, p = t.x, t.p
     for i in range(2):
         for j in range(2):

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from processing.kernels.jit import device, inline, kernel
+from processing.kernels.tracking.clusters import cluster
 from processing.kernels.tracking.filter import (
     LEAST_MASS,
     likelihood,
@@ -32,11 +33,7 @@ from processing.kernels.tracking.measurements import (
     STILL,
     Record,
     Records,
-    cosine_of,
     fold_towards,
-    unfolded,
-    usual_length,
-    usual_width,
 )
 from processing.kernels.tracking.tones import ignore_tones
 
@@ -64,8 +61,6 @@ _FIELD_RAD = 2.0
 _WIDEST_RAD = math.radians(88)
 _LEAST_COAST_FRAMES = 3
 _LEAST_GROUND_CELLS, _LEAST_GROUND_M_S = 0.5, 0.15
-_LINK_LENGTHS, _LINK_M_S = 0.9, 1.2
-"""Points of a cluster are this near to another: in usual lengths, and in velocity."""
 _SAME_PLACE, _SAME_MOTION = 6.0, 9.0
 """Squared Mahalanobis distances within which two tracks are one object."""
 _STRICTER = 3.0
@@ -138,43 +133,6 @@ def _associate(
             # Someone who stops turns into furniture too, but slowly.
             book.background[row, column] += rate if m.owner == NOBODY else rate * _BACKGROUND_SHARE
             m.kind = STILL if m.owner == NOBODY else MOVING
-
-
-@inline
-def _root(found: Records, n: int) -> int:
-    while found[n].cluster != n:
-        found[n].cluster = found[found[n].cluster].cluster
-        n = found[n].cluster
-    return n
-
-
-@device
-def _cluster(found: Records, sensors: Records, least_length: float) -> None:
-    """Single linkage of the movers that no track owns. `cluster` becomes the strongest's place."""
-    for n in range(len(found)):
-        m: Record = found[n]
-        if m.kind != MOVING or m.owner != NOBODY:
-            continue
-        m.cluster = n
-        length = max(usual_length(abs(m.ground), sensors[m.sensor]), least_length)
-        for k in range(n - 1, -1, -1):
-            other: Record = found[k]
-            if m.range - other.range > _LINK_LENGTHS * length:
-                break
-            if other.cluster == NOBODY:
-                continue
-            _, velocity, sine, variance = unfolded(
-                other, sensors[other.sensor], fold_towards(other, m.velocity)
-            )
-            reach = usual_width(length) * cosine_of(sine) / m.range
-            reach += math.sqrt(2 * (variance + m.sine_var))
-            if abs(velocity - m.velocity) < _LINK_M_S and abs(sine - m.sine) < reach:
-                a, b = _root(found, n), _root(found, k)
-                a, b = (a, b) if found[a].snr > found[b].snr else (b, a)
-                found[b].cluster = a
-    for n in range(len(found)):
-        if found[n].cluster != NOBODY:
-            found[n].cluster = _root(found, n)
 
 
 @device
@@ -303,7 +261,7 @@ def advance(
     ignore_tones(found, sensors, tones, book.step_s)
     book.frames = min(book.frames + 1, _CLUTTER_FRAMES)
     _associate(found, tracks[:old], sensors, motion, book)
-    _cluster(found, sensors, book.least_length)
+    cluster(found, sensors, book.least_length)
 
     for row in range(CLUTTER_CELLS):
         for column in range(CLUTTER_CELLS):

@@ -71,18 +71,20 @@ _SKIRT_CELLS = 2.5
 """TI's demos also report the cells beside a peak, which its window fills this far in Doppler."""
 
 PERSON_M, CAR_M, CAR_WIDTH_M = 0.8, 4.5, 1.8
-WALKING_M_S, _DRIVING_M_S = 2.5, 7.0
-_LEAST_CELLS = 5.0
+WALKING_M_S, _DRIVING_M_S = 2.2, 3.0
+_LEAST_CELLS, _MOST_RANGE_SHARE = 5.0, 0.15
 
 
 @inline
 def usual_length(speed: float, sensor: Record) -> float:
     """How long an object is likely to be: a person if it is slow, a car if it is fast.
 
-    A radar with coarse range cells is built for large things, and could not show small ones.
+    A radar with coarse range cells is built for large things, and could not show small ones. One
+    with a short range axis is built for a room.
     """
     share = min(max((speed - WALKING_M_S) / (_DRIVING_M_S - WALKING_M_S), 0.0), 1.0)
-    return max(PERSON_M + share * (CAR_M - PERSON_M), min(_LEAST_CELLS * sensor.range_cell, CAR_M))
+    length = min(PERSON_M + share * (CAR_M - PERSON_M), _MOST_RANGE_SHARE * sensor.max_range)
+    return float(max(length, min(_LEAST_CELLS * sensor.range_cell, CAR_M)))
 
 
 @inline

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.tracking.scenes import Run
-from processing.objects import Objects
+from processing.objects import Objects, Tracker
 
-SETTLING_FRAMES = 8
+SETTLING_FRAMES, HELD_SHARE = 8, 0.9
 _MARGIN_M, _MARGIN_M_S = 1.0, 1.5
 """A track is a body's within this of its footprint's circle, and of its radial velocity."""
-_WIDEST_DEG, _USABLE_RANGE, _LEAST_SNR_DB = 60.0, 0.9, 20.0
+WIDEST_DEG, _USABLE_RANGE, _LEAST_SNR_DB = 60.0, 0.9, 20.0
 """A body must be tracked within this azimuth and share of the range axis, if it is this strong."""
 
 
@@ -27,10 +27,14 @@ class Score(NamedTuple):
     ego_rms_m_s: float
 
 
+def track(run: Run) -> list[Objects]:
+    return list(map(Tracker(run.radar).update, run.frames))
+
+
 def in_view(run: Run, bodies: NDArray[np.void]) -> NDArray[np.bool_]:
     """Which of a frame's bodies the radar can see."""
     is_near = bodies["range_m"] < _USABLE_RANGE * run.radar.max_range_m
-    is_ahead = np.abs(bodies["azimuth_deg"]) < _WIDEST_DEG
+    is_ahead = np.abs(bodies["azimuth_deg"]) < WIDEST_DEG
     return np.asarray(is_near & is_ahead & (bodies["snr_db"] > _LEAST_SNR_DB))
 
 
