@@ -53,11 +53,9 @@ class Repairer:
         maps.load(frame)
         if not self._transform.settings.repair:
             return
-        if frame.is_whole:
-            if self._is_suspect(maps):
-                self._repair(frame, maps, seeks_bursts=True)
-        elif len(frame.lost_chirps) <= _MOST_LOST * frame.radar.chirps:
-            self._repair(frame, maps, self._is_suspect(maps, ~frame.whole_chirps))
+        is_suspect, lost = self._is_suspect(frame, maps), len(frame.lost_chirps)
+        if (is_suspect or lost) and lost <= _MOST_LOST * frame.radar.chirps:
+            self._repair(frame, maps, is_suspect)
 
     @cached_property
     def _model(self) -> FrameModel:
@@ -68,8 +66,6 @@ class Repairer:
         return BurstFinder(self._transform, self._model.window_power)
 
     def _repair(self, frame: Frame, maps: RangeDoppler, seeks_bursts: bool) -> None:
-        if not maps.cells.any():
-            return
         model = self._model
         lost = np.zeros(model.window_power.shape, bool)
         lost[:, list(frame.lost_chirps)] = True

@@ -14,7 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.kernels.buffers import Float32s, Int32s
-from processing.kernels.fft.butterflies import POINT_FLOATS, RADICES, Step, prefetches, run_step
+from processing.kernels.fft.butterflies import (
+    FIRST_RADICES,
+    LATER_RADICES,
+    POINT_FLOATS,
+    Step,
+    prefetches,
+    run_step,
+)
 from processing.kernels.jit import device, inline
 from processing.kernels.simd import LANES, Vector, load, store
 
@@ -77,13 +84,19 @@ def plan_fft(size: int) -> FftPlan:
 
 
 @cache
-def _radices(size: int) -> tuple[int, ...] | None:
-    """The fewest radices whose product is `size`, and of those the most even, or None."""
+def _radices(size: int, is_first: bool = True) -> tuple[int, ...] | None:
+    """The cheapest radices whose product is `size`, or None."""
     if size == 1:
         return ()
-    rests = ((radix, _radices(size // radix)) for radix in RADICES if size % radix == 0)
+    costs = FIRST_RADICES if is_first else LATER_RADICES
+    rests = ((radix, _radices(size // radix, False)) for radix in costs if size % radix == 0)
     choices = [(radix, *rest) for radix, rest in rests if rest is not None]
-    return min(choices, key=lambda each: (len(each), sum(each), each[::-1]), default=None)
+
+    def cost(radices: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
+        cycles = costs[radices[0]] + sum(LATER_RADICES[radix] for radix in radices[1:])
+        return round(cycles, 3), radices
+
+    return min(choices, key=cost, default=None)
 
 
 @inline

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -23,7 +24,12 @@ from processing.kernels.emit import (
 POINT_FLOATS = 2 * LANES
 """A point is two vectors, real then imaginary: one cache line."""
 
-RADICES = (2, 3, 4, 5, 6, 7, 8)
+FIRST_RADICES = {2: 3.9, 3: 4.8, 4: 5.2, 5: 7.5, 6: 7.8, 7: 12.0, 8: 8.2}
+"""The radices of the first pass, which has no twiddle factors, with their cycles for a point."""
+LATER_RADICES = {3: 6.6, 4: 6.5, 5: 10.5, 6: 11.5, 7: 16.0, 8: 11.7}
+"""Likewise for the other passes."""
+_HELD_RADIX = 5
+"""Up to this radix, the twiddle factors of a block fit in the registers beside its points."""
 
 Pair = tuple[Any, Any]
 """The real and the imaginary vector of a complex value."""
@@ -52,10 +58,17 @@ def prefetches(kind: int) -> int:
 class _Butterfly:
     """Emits a small DFT whose inputs are first multiplied by twiddle factors."""
 
-    def __init__(self, builder: Any, first: Any, gap: Any, twiddles: Any) -> None:
-        self.builder, self.first, self.gap, self.twiddles = builder, first, gap, twiddles
+    def __init__(self, builder: Any, gap: Any, twiddles: Any) -> None:
+        self.builder, self.gap, self.twiddles = builder, gap, twiddles
+        self._held: dict[int, Pair] = {}
 
-    def run(self, radix: int) -> None:
+    def hold_twiddles(self, radix: int) -> None:
+        """Load the factors here, for all the butterflies that follow."""
+        self._held = {number: self._twiddle(number) for number in range(1, radix)}
+
+    def run(self, first: Any, radix: int) -> None:
+        """Emit the butterfly of the points from `first` on."""
+        self.first = first
         for number, pair in self._dft(list(range(radix))):
             for place, value in zip(self._places(number), pair, strict=True):
                 self.builder.store(value, place, align=4)
@@ -123,6 +136,8 @@ class _Butterfly:
         return real, imag
 
     def _twiddle(self, number: int) -> Pair:
+        if number in self._held:
+            return self._held[number]
         places = (self.builder.gep(self.twiddles, [I64(2 * number + n - 2)]) for n in range(2))
         cos, sin = (spread(self.builder, self.builder.load(place)) for place in places)
         return cos, sin
@@ -176,17 +191,21 @@ def run_step(
     )
     done = builder.append_basic_block()
     switch = builder.switch(step.kind, done)
-    for radix in RADICES:
-        for kind in (radix, -radix):
-            switch.add_case(I64(kind), case := builder.append_basic_block())
-            builder.position_at_end(case)
-            with counting(builder, step.blocks) as block, counting(builder, step.span) as n:
+    for kind in (*LATER_RADICES, *(-radix for radix in FIRST_RADICES)):
+        switch.add_case(I64(kind), case := builder.append_basic_block())
+        builder.position_at_end(case)
+        radix = abs(kind)
+        with counting(builder, step.blocks) if kind > 0 else nullcontext(I64(0)) as block:
+            factors = moved(twiddles, block, 2 * (radix - 1)) if kind > 0 else None
+            butterfly = _Butterfly(builder, gap, factors)
+            if 0 < kind <= _HELD_RADIX:
+                butterfly.hold_twiddles(radix)
+            with counting(builder, step.span) as n:
                 count = builder.mul(builder.add(builder.mul(block, step.span), n), later_stride)
+                ahead = moved(later, count, prefetches(kind))
                 for extra in range(prefetches(kind)):
-                    ahead = moved(later, count, prefetches(kind))
-                    fetch(builder, moved(ahead, later_stride, extra))
+                    fetch(builder, builder.gep(ahead, [I64(extra * POINT_FLOATS)]))
                 first = moved(moved(data, builder.mul(block, gap), radix), n, POINT_FLOATS)
-                factors = moved(twiddles, block, 2 * (radix - 1)) if kind > 0 else None
-                _Butterfly(builder, first, gap, factors).run(radix)
-            builder.branch(done)
+                butterfly.run(first, radix)
+        builder.branch(done)
     builder.position_at_end(done)

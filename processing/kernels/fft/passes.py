@@ -11,7 +11,7 @@ import numpy as np
 
 from processing.kernels.buffers import Float32s, Int32s
 from processing.kernels.fft import POINT_FLOATS, FftPlan, fft, load_point, store_point
-from processing.kernels.fft.tiles import store_block, unpack_floats, unpack_words
+from processing.kernels.fft.tiles import add_power, store_block, unpack_floats, unpack_words
 from processing.kernels.jit import inline, kernel
 from processing.kernels.simd import LANES, load, prefetch, rough_log2, splat, store
 
@@ -19,6 +19,8 @@ LEVEL_BINS = 2
 """How many bins of each block and RX go into a chirp's level."""
 _BLOCKS_AHEAD = 2
 """The range pass prefetches the place in the spectrum that it will write this many blocks on."""
+_LONG_LINE = 4096
+"""A line of more points fills the second cache, which leaves no room to prefetch the next."""
 
 
 class Source(NamedTuple):
@@ -81,6 +83,7 @@ def range_pass(
     """
     chirps, width = data.shape
     blocks, share = len(plan.bin_offsets) // LANES, LANES * width // plan.rx_count
+    share = 0 if len(plan.range_fft.slots) > _LONG_LINE else share
     places, weights, scale = source.places, source.weights, source.word_scale
     for first in range(0, len(plan.doppler_window), LANES):
         # Chirps past the last repeat it; their window is zero.
@@ -137,24 +140,19 @@ def _untangle(lines: Float32s, line: int, slots: Int32s, roots: Float32s) -> Non
 def doppler_pass(plan: Plan, sums: Float32s, spectrum: Float32s, power: Float32s) -> None:
     """Transform in place, and sum the power of all bands and RX into `power` [fine bin, range].
 
-    `sums` is room for a vector for each fine bin.
+    `sums` holds a vector of zeros for each fine bin, and is left so.
     """
-    offsets, width = plan.folded_offsets, len(plan.bin_offsets)
+    width = len(plan.bin_offsets)
     for block in range(width // LANES):
         for rx in range(plan.rx_count):
             start = (block * plan.rx_count + rx) * plan.run
             if plan.clutter_period:
                 _remove_clutter(spectrum, start, plan.doppler_window, plan.clutter_period)
             fft(spectrum, start, plan.doppler_fft, spectrum, start + plan.run, plan.run)
-            for fine in range(len(power)):
-                reals, imags = load(sums, fine * LANES) if rx else splat(0), splat(0)
-                for n in range(fine * plan.period, (fine + 1) * plan.period):
-                    real, imag = load_point(spectrum, start + offsets[np.uint64(n)])
-                    reals, imags = reals + real * real, imags + imag * imag
-                if rx + 1 < plan.rx_count:
-                    store(sums, fine * LANES, reals + imags)
-                else:
-                    store(power, fine * width + block * LANES, reals + imags)
+            add_power(spectrum, start, plan.folded_offsets, plan.period, len(power), sums)
+        for fine in range(len(power)):
+            store(power, fine * width + block * LANES, load(sums, fine * LANES))
+            store(sums, fine * LANES, splat(0))
 
 
 @inline

@@ -1,4 +1,6 @@
-"""Moving tiles of 8 x 8 values into and out of the range FFT, transposed on the way."""
+"""Moving tiles of 8 x 8 values into and out of the range FFT, transposed on the way, and
+summing the power of the Doppler FFT's points.
+"""
 
 from typing import Any
 
@@ -8,9 +10,11 @@ from numba import types
 from processing.kernels.emit import (
     FLOATS,
     I32,
+    I64,
     LANES,
     VECTOR,
     address,
+    counting,
     integer,
     operation,
     shuffle,
@@ -139,3 +143,35 @@ def store_block(
                             if is_streamed:
                                 hint = builder.module.add_metadata([I32(1)])
                                 store.set_metadata("nontemporal", hint)
+
+
+@operation(types.void, None, types.int64, None, types.int64, types.int64, None)
+def add_power(
+    builder: Any, spectrum: Any, start: Any, offsets: Any, period: Any, fine_bins: Any, sums: Any
+) -> None:
+    """Add the power of the points at spectrum[start + offsets[fine, band]] to sums[fine]."""
+    points = builder.gep(spectrum, [start])
+
+    def add(first: Any, bands: int) -> None:
+        with counting(builder, fine_bins) as fine:
+            own = builder.gep(offsets, [builder.add(builder.mul(fine, period), first)])
+            place = address(builder, sums, builder.mul(fine, I64(LANES)))
+            total = builder.load(place, align=4)
+            for band in range(bands):
+                point = builder.gep(points, [integer(builder, own, band)])
+                for part in (0, LANES):
+                    value = builder.load(address(builder, point, part), align=4)
+                    square = builder.fmul(value, value, flags=("contract",))
+                    total = builder.fadd(total, square, flags=("contract",))
+            builder.store(total, place, align=4)
+
+    # The bands are taken four at a time, then two, then one.
+    first = builder.and_(period, I64(-4))
+    groups = builder.lshr(period, I64(2))
+    with builder.if_then(builder.icmp_signed(">", first, I64(0))), counting(builder, groups) as n:
+        add(builder.mul(n, I64(4)), 4)
+    for bands in (2, 1):
+        rest = builder.and_(period, I64(bands))
+        with builder.if_then(builder.icmp_signed(">", rest, I64(0))):
+            add(first, bands)
+        first = builder.add(first, rest)
