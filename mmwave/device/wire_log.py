@@ -84,7 +84,7 @@ class WireLog(logging.Handler):
             log_event("error", str(error))
             assert self._file
             where = f"Every byte that was exchanged is in {self._file.baseFilename}"
-            error.args = (f"{error} {where}",)
+            error.args = (f"{error}\n  {where}",)
 
     def close(self) -> None:
         _tap.removeHandler(self)

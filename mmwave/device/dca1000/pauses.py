@@ -15,6 +15,7 @@ SHORTEST_PAUSE_S, LONG_PAUSE_S = 0.005, 0.02
 RESTART_S = 1.0
 """A pause this much longer than a period, and than `_RESTART_RATIO` usual ones, is a restart."""
 _RESTART_RATIO = 4
+_PACKET_BYTES = 1456
 _LOOK_BACK, _OPENING_PAUSES = 3, 256
 _PROOF, _CERTAINTY = 2, 4
 """Pauses at one place in successive frames: enough to believe, and too many to be chance."""
@@ -128,7 +129,10 @@ class PauseWatch:
         if proven := [stretch for _, stretch in suspects if self._is_proven(stretch, _PROOF)]:
             proven[0].is_ambiguous = len(proven) > 1
             earlier = replace(proven[0])
-            if len(self.stretches) == 1 and all(self._narrow(earlier, p) for p in self._opening):
+            # Where the first frame's pause was missed, that frame may have been whole.
+            first = self._opening[0].low if self._opening else earlier.low
+            is_first = len(self.stretches) == 1 and first < self._frame_bytes + _PACKET_BYTES
+            if is_first and all(self._narrow(earlier, each) for each in self._opening):
                 proven[0] = replace(earlier, is_from_start=True)
             self.stretches.append(proven[0])
             self._suspects.clear()

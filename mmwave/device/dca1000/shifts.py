@@ -40,7 +40,7 @@ def shift_warnings(
         was_cut = any(abs(each.position - stretch.low) < size for each in watch.restarts)
         if was_cut or not stretch.is_from_start:
             text = (
-                f"The radar restarted, or data went uncounted, within frame {stretch.low // size}. "
+                f"The radar restarted, or data went uncounted, by frame {stretch.low // size}. "
                 "From there on the frames are shifted, so their velocities and angles are wrong."
             )
         else:

@@ -2,12 +2,15 @@
 
 import errno
 import json
+import logging
 import os
+import re
 import sys
 import threading
 import time
 from dataclasses import replace
 from itertools import count, pairwise
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -202,11 +205,38 @@ def test_an_overflow_that_the_card_counts_is_a_flagged_loss(mmwave_bench, tmp_pa
     assert lost_chirps(tmp_path) == [(), tuple(range(4, 19)), (), ()]
 
 
+@pytest.mark.filterwarnings("ignore:.*--skip-bytes")
 def test_an_overflow_that_the_card_does_not_count_is_an_error(mmwave_bench, tmp_path):
     bench = mmwave_bench(RADAR, SCENE, faults=Faults(overflow_after=20))
     with pytest.warns(MmwaveWarning, match="overflow"), pytest.raises(DeviceError, match="shifted"):
         record(RADAR, tmp_path, 4, impatient(bench.connection))
     assert "overflow" in manifest(tmp_path)["stop_reason"]
+
+
+def test_the_log_has_every_byte_on_request_and_after_a_failure(mmwave_bench, tmp_path, caplog):
+    bench, log = mmwave_bench(RADAR, SCENE), tmp_path / "wire.log"
+    with caplog.at_level(logging.DEBUG, "mmwave.wire"):
+        record(RADAR, tmp_path / "first", 1, replace(bench.connection, log=log))
+    text = log.read_text()
+    assert re.findall(r"card > (\w+)", text) == [each.hex() for each in bench.card.requests]
+    assert re.findall(r"serial > '(.+)\\n'", text) == bench.board.lines
+    assert "card < 5aa505000000aaee" in text
+    assert [line[24:] for line in text.splitlines()] == caplog.messages
+    with ScriptedCard() as mute, pytest.raises(DeviceError, match="Every byte") as caught:
+        record(RADAR, tmp_path / "second", 1, replace(mute.connection, timeout_s=0.1))
+    text = Path(str(caught.value).rpartition(" is in ")[2]).read_text()
+    assert re.findall(r"card > (\w+)", text) == mute.requests
+    assert "error No data came" in text
+
+
+def test_a_recording_keeps_the_commands_as_adapted(mmwave_bench, tmp_path):
+    chirp = {"samples": 64, "start_frequency_ghz": 60.25}
+    bench = mmwave_bench(radar := small_radar(board="iwr6843isk", chirp=chirp), SCENE)
+    bench.board.firmware.flash("xwr64xx")
+    record(radar, tmp_path, 1, bench.connection)
+    assert bench.board.lines[3:-1] == manifest(tmp_path)["sent"]
+    assert not any(line.startswith("bpmCfg") for line in bench.board.lines)
+    assert recorded(tmp_path) == simulated_bytes(radar, 1)
 
 
 def test_a_silent_card_is_named_and_the_radar_stopped(mmwave_bench, tmp_path, monkeypatch):

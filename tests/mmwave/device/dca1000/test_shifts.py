@@ -71,6 +71,12 @@ def test_frames_of_another_size_draw_one_warning():
     assert "plays this radar's config" in found.text
 
 
+def test_frames_whose_pauses_were_missed_are_not_said_to_be_shifted(tmp_path):
+    skip = 2 * FRAME + 7 * CHIRP
+    (found,) = shift_warnings(watched(range(skip, 30 * FRAME, FRAME)), RADAR, 9, tmp_path / "none")
+    assert (found.skip_bytes, "by frame 2" in found.text) == (skip, True)
+
+
 def test_lost_and_late_packets_around_a_pause_show_no_shift():
     watch = PauseWatch(RADAR)
     stream = Reassembler(Framer(FRAME, 0, lambda _: None), 0.05, 0.0, watch.add)
