@@ -74,6 +74,8 @@ class _ColdKernelCode(_KernelCode):
 class _HelperCode(_KernelCode):
     """A helper. It is only ever linked into kernels, so it needs no machine code of its own."""
 
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

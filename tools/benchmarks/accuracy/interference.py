@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.accuracy.real_scenes import UNCALIBRATED
 from benchmarks.trials import (
     Target,
     Targets,
@@ -21,11 +22,6 @@ from benchmarks.trials import (
 from mmwave import Frame, Radar
 from processing import Flag, Processor, Settings
 
-UNCALIBRATED = {
-    "channel_phase_error_deg": 8,
-    "channel_gain_error_db": 0.7,
-    "phase_shifter_error_deg": 1.5,
-}
 WEAK_DB = 28, 35
 
 Trials = Iterator[tuple[list[Target], Frame]]

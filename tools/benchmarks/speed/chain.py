@@ -1,19 +1,20 @@
 """The time of one frame on one core, from ADC words to points, beside a bare FFT and the peers.
 
-python3 -m venv ../peers
-../peers/bin/pip install openradar xwr scikit-learn matplotlib pyserial
+python3.12 -m venv ../peers
+../peers/bin/pip install openradar xwr mmwcore scikit-learn matplotlib pyserial
 python -m benchmarks.speed.chain --peers ../peers
 """
 
 import argparse
-import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import FFT, bare_fft, race, show, timer
+from benchmarks.accuracy.interference import with_bursts, with_loss
+from benchmarks.accuracy.real_scenes import road
+from benchmarks.timing import FFT, bare_fft, race, served, show, timer
 from benchmarks.trials import build_radar, scattered, scenes
 from mmwave import Frame, Radar
 from processing import Processor
@@ -26,37 +27,36 @@ def frames_with(radar: Radar, targets: int, count: int = 8) -> list[Frame]:
     return [frame for _, frame in scenes(radar, draw, count)]
 
 
+def road_frames(radar: Radar, scatterers: int = 400, count: int = 8) -> list[Frame]:
+    """The road of the accuracy benchmark, filled up with the posts and bushes of a second."""
+    draw = road(radar)
+    crowded = scenes(radar, lambda random: (draw(random) + draw(random))[:scatterers], count)
+    return [frame for _, frame in crowded]
+
+
 def reference(rounds: int) -> None:
     radar = build_radar()
-    processor, few, many = Processor(radar), frames_with(radar, 32), frames_with(radar, 300)
-    counts = [np.mean([len(processor.points(f)) for f in frames]) for frames in (few, many)]
+    processor, few = Processor(radar), frames_with(radar, 32)
+    timers = {FFT: bare_fft(few[0])}
+    for name, frames, repeats in (
+        ("32 targets", few, 16),
+        ("300 targets", frames_with(radar, 300), 8),
+        ("a road of 400 scatterers", road_frames(radar), 8),
+        ("bursts of 35 dB", [frame for _, frame in with_bursts(radar, 4)], 4),
+        ("30% lost, the most rounds", [frame for _, frame in with_loss(radar, 2, 0.3, True)], 2),
+    ):
+        points = np.mean([len(processor.points(frame)) for frame in frames])
+        timers[f"{name} ({points:.0f} points)"] = timer(processor.points, frames, repeats)
     scene = Scene.from_dict({"targets": scattered(radar, 10, (28, 45))(np.random.default_rng(1))})
-    ours = f"32 targets ({counts[0]:.1f} points)"
-    seconds = race(
-        {
-            FFT: bare_fft(few[0]),
-            ours: timer(processor.points, few),
-            f"300 targets ({counts[1]:.1f} points)": timer(processor.points, many),
-            "simulating 10 targets": timer(Simulator(radar, scene).frame, range(100)),
-        },
-        rounds,
-    )
-    show("The reference frame: 384 x 4 x 256 complex, 3-of-4 DDMA", seconds)
-    print(f"  300 targets cost {list(seconds.values())[2] / seconds[ours]:.2f} x what 32 do")
+    timers["simulating 10 targets"] = timer(Simulator(radar, scene).frame, range(100), 4)
+    show("The reference frame: 384 x 4 x 256 complex, 3-of-4 DDMA", race(timers, rounds))
 
     maps = processor.range_doppler(few[0])
-    cells = processor.detect(maps)
-    stages = race(
-        {
-            "unpack, windows, both transforms, power": timer(maps.load, few),
-            "CFAR, peaks, sidelobes": timer(processor.detect, [processor.range_doppler(few[0])]),
-            "fold, angles, sub-bin, points": timer(
-                partial(processor.estimate, processor.range_doppler(few[0])), [cells]
-            ),
-        },
-        rounds,
-    )
-    show("Its stages, each alone", stages | {"all": sum(stages.values())}, unit="all")
+    stages = {
+        "all": timer(processor.points, few),
+        "unpack, windows, both transforms, power": timer(maps.load, few),
+    }
+    show("The share of its first stage", race(stages, rounds), unit="all")
 
 
 def beside_peers(venv: Path, rounds: int) -> None:
@@ -70,23 +70,20 @@ def beside_peers(venv: Path, rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         frame.words.tofile(path := Path(folder) / "frame.bin")
         script = Path(__file__).with_name("peers.py")
-        command: list[str | Path] = [python, "-I", script, path, *map(str, radar.cube_shape)]
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        ) as peers:
+        with served([python, "-I", script, path, *map(str, radar.cube_shape)]) as ask:
 
-            def ask(name: str) -> float:
-                assert peers.stdin and peers.stdout
-                print(name, file=peers.stdin, flush=True)
-                seconds, strongest = peers.stdout.readline().split()
+            def peer(name: str) -> float:
+                seconds, strongest = ask(name)
                 assert profile[int(strongest)] > profile.max() / 4, f"{name} misread the frame"
-                return float(seconds)
+                return seconds
 
             timers = {FFT: bare_fft(frame), "ours": timer(processor.points, [frame])}
-            timers["xwr (range-Doppler power only)"] = partial(ask, "xwr")
-            timers["OpenRadar (to CFAR, no angles)"] = partial(ask, "OpenRadar")
-            seconds = race(timers, rounds)
-    show("The same bytes for all: that size as TDM, as the peers have no DDMA", seconds, "ours")
+            timers["xwr (range-Doppler power only)"] = partial(peer, "xwr")
+            timers["mmwcore (to points with azimuth)"] = partial(peer, "mmwcore")
+            timers["OpenRadar (to CFAR, no angles)"] = partial(peer, "OpenRadar")
+            seconds = race(timers, max(rounds // 2, 1))
+    for unit in ("ours", FFT):
+        show("The same bytes for all: that size as TDM, as the peers have no DDMA", seconds, unit)
 
 
 def other_frames(rounds: int) -> None:
@@ -109,13 +106,13 @@ def other_frames(rounds: int) -> None:
         ours = f"32 targets ({len(processor.points(frames[0]))} points)"
         timers = {FFT: bare_fft(frames[0], repeats), ours: timer(processor.points, frames, repeats)}
         shape = " x ".join(map(str, radar.cube_shape))
-        show(f"{name}: {shape} {radar.adc.format}", race(timers, max(rounds // 3, 1)))
+        show(f"{name}: {shape} {radar.adc.format}", race(timers, rounds if repeats > 1 else 1))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
-    parser.add_argument("--peers", type=Path, help="the venv that holds OpenRadar and xwr")
-    parser.add_argument("--rounds", type=int, default=21, help="turns that each rival takes")
+    parser.add_argument("--peers", type=Path, help="the venv that holds OpenRadar, xwr and mmwcore")
+    parser.add_argument("--rounds", type=int, default=5, help="turns of each rival in a run")
     arguments = parser.parse_args()
     reference(arguments.rounds)
     if arguments.peers:

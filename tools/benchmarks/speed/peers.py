@@ -7,12 +7,41 @@ on standard input, it prints the median seconds for a frame, and the strongest r
 import statistics
 import sys
 import time
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 TX = 3
+_clock = time.perf_counter if sys.platform == "win32" else time.process_time
+
+
+def mmwcore_chain(words: Any, chirps: int, samples: int) -> Any:
+    """Its own recipe from words to points with azimuth, widened to all the range bins."""
+    core, dsp, presets = (import_module(f"mmwcore.{n}") for n in ("core", "dsp", "config.presets"))
+    profile = presets.iwr6843_profile(
+        num_adc_samples=samples, num_chirps_per_tx=chirps // TX, adc_sample_rate_hz=10e6
+    )
+    cfar = core.CFAR1DSpec(training_cells=16, guard_cells=2, threshold_scale=4.0, cyclic=True)
+    recipe = presets.iwr6843_isk_cfar_point_cloud_pipeline(
+        core.RangeDopplerCFARSpec(range=cfar, doppler=cfar),
+        core.PeakGroupingSpec(),
+        profile,
+        adc_layout=core.ADCComplexLayout.GROUP2_I_THEN_Q,
+    )
+    transform = recipe.detection.transform
+    transform = replace(transform, range_fft=replace(transform.range_fft, one_sided=False))
+    recipe = replace(recipe, detection=replace(recipe.detection, transform=transform))
+
+    def chain() -> Any:
+        cloud = dsp.point_cloud(words, recipe)
+        columns = dict(zip(cloud.channels, cloud.points.T, strict=True))
+        strength = np.zeros(samples)
+        np.maximum.at(strength, columns["range_bin"].astype(int), columns["magnitude"])
+        return strength
+
+    return chain
 
 
 def main() -> None:
@@ -39,12 +68,13 @@ def main() -> None:
         cube = rsp.iq_from_iiqq(words.reshape(1, chirps // TX, TX, rx, -1), sample_swap=True)
         return np.square(np.abs(xwr_chain.doppler_range(cube))).sum(axis=(0, 2, 3)).max(axis=0)
 
+    chains = {"OpenRadar": openradar, "xwr": xwr, "mmwcore": mmwcore_chain(words, chirps, samples)}
     for name in sys.stdin:
-        chain, times = {"OpenRadar": openradar, "xwr": xwr}[name.strip()], []
+        chain, times = chains[name.strip()], []
         for _ in range(7):
-            start = time.perf_counter()
+            start = _clock()
             profile = chain()
-            times.append(time.perf_counter() - start)
+            times.append(_clock() - start)
         print(statistics.median(times), profile.argmax(), flush=True)
 
 

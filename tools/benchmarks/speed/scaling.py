@@ -10,7 +10,6 @@ import contextlib
 import io
 import itertools
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.speed.chain import frames_with
-from benchmarks.timing import FFT, bare_fft, race, show
+from benchmarks.timing import FFT, bare_fft, race, show, spread
 from benchmarks.trials import build_radar
 from mmwave.recording import RecordingWriter
 from mmwave_cli.main import main as mmwave
@@ -46,13 +45,10 @@ def seconds_per_frame(recording: Path, frames: int, threads: int) -> float:
 
 
 def seconds_to_run(*arguments: str) -> float:
-    times = []
-    for _ in range(11):
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "mmwave_cli", *arguments]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "mmwave_cli", *arguments]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
 
 
 def peak_megabytes(*arguments: str) -> float:
@@ -78,17 +74,19 @@ def main() -> None:
         for count, threads in ((long // 10, 1), (long, 1), (long, 2)):
             name = f"{count} frames, {threads} thread{'s' * (threads > 1)}"
             timers[name] = partial(seconds_per_frame, paths[count], count, threads)
-        seconds = race(timers, rounds=11)
+        seconds = race(timers, rounds=3)
         show("From a file in the system's cache to CSV, for each frame", seconds)
         _, short, one, two = seconds.values()
-        print(f"  ten times the frames take {10 * one / short:.1f} x the time")
-        print(f"  two threads are {one / two:.2f} x as fast as one")
+        print(f"  ten times the frames take {spread(10 * one / short, 1)} x the time")
+        print(f"  two threads are {spread(one / two)} x as fast as one")
         if sys.platform != "win32":
             for count in (long // 10, long):
                 megabytes = peak_megabytes(*arguments_for(paths[count], 2))
                 print(f"Peak memory for {count} frames on 2 threads: {megabytes:.0f} MB")
-        print(f"mmwave --help: {seconds_to_run('--help'):.2f} s")
-        print(f"mmwave process of 5 frames: {seconds_to_run(*arguments_for(paths[5], 2)):.2f} s")
+        commands = {"--help": ["--help"], "process of 5 frames": arguments_for(paths[5], 2)}
+        timers = {name: partial(seconds_to_run, *words) for name, words in commands.items()}
+        for name, runs in race(timers, rounds=3).items():
+            print(f"mmwave {name}: {spread(runs)} s")
 
 
 if __name__ == "__main__":
