@@ -74,7 +74,8 @@ def firmware_advice(radar: Radar, image: Image | None = None, kinds: Sequence[st
         how = _how_it_starts(Request(radar, firmware, usual, experimental=False))
         if how is not None:
             is_other = usual and image and usual != image and firmware == firmware_of(radar)
-            able.append(firmware + (f" with TI's {usual.name} image" if is_other else "") + how)
+            which = f" with TI's {usual.name} image" if usual and is_other else ""
+            able.append(firmware + which + how)
     if not able and kinds:
         return ""
     if not able:

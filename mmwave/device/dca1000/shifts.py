@@ -103,5 +103,7 @@ def _at_breaks(places: list[int], radar: Radar, samples: Path) -> list[int]:
     for at in range(first, places[-1] + block_bytes, block_bytes):
         near = [place for place in places if abs(place - at) <= _BREAK_ERROR_SAMPLES * sample_bytes]
         if near:
-            found.append(min(near, key=lambda place: (place % block_bytes > 0, abs(place - at))))
+            # A break may be found a sample off, so a whole number of blocks wins by that much.
+            miss = {p: abs(p - at) - (sample_bytes + 1) * (p % block_bytes == 0) for p in near}
+            found.append(min(near, key=miss.__getitem__))
     return found
