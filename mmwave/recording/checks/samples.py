@@ -117,8 +117,9 @@ def examine_stream(stream: Stream, radar: Radar) -> Examination:
                 return Examination([findings.missing_pairs()])
             _check_window(result, fit, radar, number)
             result.findings = result.findings or _check_rx(words, part)
-        if axes := _check_axes(stream, radar, result.findings):
-            return Examination(axes)
+            has_chirps = fit.breaks and fit.breaks.period == part.samples
+            if has_chirps and (axes := _check_axes(stream, radar, result.findings)):
+                return Examination(axes)
         if result.findings:
             return result
     if not radar.later_subframes and "samples" in result.confirmed:
@@ -140,7 +141,7 @@ def _check_axes(stream: Stream, radar: Radar, found: list[Finding]) -> list[Find
     if not is_plain or adc.interleaved or adc.rdif or radar.frame_bytes != size:
         return []
     words = stream.words(0, size)
-    if len(within(stream.lost, 0, size)) or is_clipped(words, adc):
+    if len(within(stream.lost, 0, size)):
         return []
     return check_axes(_cube(words, radar, slice(None), slice(None)), radar)
 
