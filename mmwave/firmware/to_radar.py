@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_configs import read_entry
 from mmwave.errors import ConfigError
 from mmwave.firmware.formats.labels import Labels
 from mmwave.firmware.program import (
+    BETWEEN_BANDS_HZ,
     CASCADED_TX,
     CHIP_RX,
     MAX_TX,
@@ -25,11 +27,19 @@ from mmwave.firmware.program import (
     warn,
 )
 from mmwave.waveform.array import AntennaArray
-from mmwave.waveform.boards import TIME_STEP_S, Board, build_adc, find_board, find_firmware
+from mmwave.waveform.boards import (
+    TIME_STEP_S,
+    Board,
+    board_names,
+    build_adc,
+    find_board,
+    find_firmware,
+)
 from mmwave.waveform.chirp import Chirp, shortest_period
 from mmwave.waveform.codes import MAX_PERIOD, Code, scaled
 from mmwave.waveform.radar import MAX_CHIRPS, Radar, Subframe
 
+_COMMONEST_BOARD = "awr1843boost"
 _MOST_CUBES = 16
 _NEGLIGIBLE_LAG = 0.01
 """Chirps that keep this close to even spacing, in chirp periods, count as evenly spaced. The phase
@@ -75,7 +85,8 @@ def to_radar(
     notes = list(program.notes)
 
     array_notes: list[str] = []
-    array = (labels.array if board == labelled else None) or _array(program, board, array_notes)
+    array = labels.array if board == labelled else None
+    array = array or _array(program, board, firmware, array_notes)
     first, *later = _subframes(program, phase_sign, array.tx_signs if array else (), notes)
     if board and board.chip.synthesiser_ghz != (
         chip_at(first.chirp.start_frequency_hz).synthesiser_ghz
@@ -111,14 +122,41 @@ def to_radar(
     )
 
 
-def _array(program: Program, board: Board | None, notes: list[str]) -> AntennaArray | None:
+def _likely_board(program: Program, firmware: str | None) -> str:
+    """The first known board that suits the most of a config: its band, antennas and firmware."""
+    devices = program.devices.values()
+    starts_hz = [
+        each.settings["start_frequency_hz"] for d in devices for each in d.profiles.values()
+    ]
+    is_low = min(starts_hz, default=BETWEEN_BANDS_HZ) < BETWEEN_BANDS_HZ
+    tx = max((device.tx_mask.bit_length() for device in devices), default=0)
+    rx = max((device.rx_mask.bit_length() for device in devices), default=0)
+
+    def suits(name: str) -> tuple[bool, ...]:
+        board = find_board(name)
+        chip = board.chip
+        return (
+            is_low == (chip.limits["bands_ghz"][0][0] * 1e9 < BETWEEN_BANDS_HZ),
+            (board.chips > 1) == (len(devices) > 1),
+            chip.tx >= tx and chip.rx >= rx,
+            not firmware or chip.name in read_entry("firmware", firmware)["chips"],
+            chip.lanes == program.adc.get("lanes", 2),
+            name == _COMMONEST_BOARD,
+        )
+
+    return max(board_names(), key=suits)
+
+
+def _array(
+    program: Program, board: Board | None, firmware: str | None, notes: list[str]
+) -> AntennaArray | None:
     stated = program.array
     if board is None:
         notes.append(
             "The antenna positions are those that the file gives."
             if stated
             else "The antenna board is unknown, so angles are left empty. Name it with --board "
-            "(such as --board awr1843boost), or with board in radar.toml."
+            f"(such as --board {_likely_board(program, firmware)}), or with board in radar.toml."
         )
         return stated
     if board.unverified:

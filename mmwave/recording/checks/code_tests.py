@@ -36,6 +36,8 @@ _FAR_OFF = 0.15
 _CODE_CHANGES = 0.3
 _WORSE_PERIOD, _WORSE_CODE = 5, 3
 """How many times its rival's misfit the stated reading must exceed `_FAR_OFF` by."""
+_SIDELOBE_CHANGE = 1e-4
+"""The sidelobes of other echoes change a strong one by about this much."""
 _WORSE_ORDER = 1.25
 """What turns all RX alike, such as phase noise, is spread over as many steps as there are RX in
 another order of the axes. The stated order must be this much worse than even that."""
@@ -70,7 +72,7 @@ def check_axes(cube: Samples, radar: Radar) -> list[Finding]:
 
     names = [name for name in sizes if sizes[name] > 1]
     changes = {order: change(order) for order in permutations(names)}
-    stated = change(("loop", "tx", "rx"))
+    stated = change(("loop", "tx", "rx")) - _SIDELOBE_CHANGE
     orders = [
         ",".join([*order, "sample"])
         for order, other in sorted(changes.items(), key=lambda item: round(np.median(item[1]), 5))

@@ -170,7 +170,9 @@ def _check_window(result: Examination, fit: LayoutFit, whole: Radar, subframe: i
     chirps = chirps_of(fit.streams, len(radar.rx), samples, shift)
     # The jump between frames would spread every moving echo over the noise that is judged.
     has_doppler = radar.chirps >= signal_tests.FEWEST_DOPPLER_CHIRPS
-    sign = signal_tests.judge_mirror(chirps[: radar.chirps] if has_doppler else chirps)
+    sign = signal_tests.judge_mirror(
+        chirps[: radar.chirps] if has_doppler else chirps, radar.code.period
+    )
     if not fit.is_stated:
         # The fit reads I first. Without a sign of the order, the config's own is kept.
         order = radar.adc.iq_order if sign is None else "iq" if sign == "right" else "qi"

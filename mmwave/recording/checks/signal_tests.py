@@ -47,6 +47,8 @@ _BREAK_REACH = 3
 
 _FILTER_EDGE = (0.02, 0.09)
 """The shares of the range bins between which the stop band of the IF filter is looked for."""
+_HIGH_PASS_EDGE, _STOP_BAND_DB = 0.04, 4
+"""Beyond this share of the bins, a chip's high-pass filters take less than this off the noise."""
 _FILTER_QUANTILE = 0.1
 _FEWEST_LOOKS = 8
 FEWEST_DOPPLER_CHIRPS = 16
@@ -54,6 +56,7 @@ _RIPPLE_DB, _ONE_LOOK_DB = 2, 20
 """What chance gives in a noise floor: a ripple, and a part that falls as the root of the looks."""
 _CLEAR_DEPTH = 1.5
 _LEAK_BINS = 3
+_LEAK_DRIFT = 0.01
 
 _FEWEST_LOOPS = 24
 _MOVING_BINS = 8
@@ -267,11 +270,12 @@ def _fold(values: Power, period: int) -> Power:
     return values[: len(values) // period * period].reshape(-1, period).mean(axis=0)
 
 
-def _filter_depths(chirps: Samples) -> tuple[float, float] | None:
+def _filter_depths(chirps: Samples) -> tuple[float, float, bool] | None:
     """How far the noise dips in the first and in the last range bins, if it does in either.
 
     The noise of a range bin is the low end of its Doppler spectrum, which no echo fills. The
-    depths are counted in units of what chance could give.
+    depths are counted in units of what chance could give. Last comes whether the first dip is too
+    wide to be the high-pass filter's.
     """
     size, looks = chirps.shape[-1], chirps.size // chirps.shape[-1]
     if size < 2 * MIN_SAMPLES or looks < _FEWEST_LOOKS:
@@ -288,7 +292,8 @@ def _filter_depths(chirps: Samples) -> tuple[float, float] | None:
     floor = np.quantile(level[np.r_[middle, -middle]], _FILTER_QUANTILE)
     chance_db = _RIPPLE_DB + _ONE_LOOK_DB / looks**0.5
     low, high = (float(floor - level[bins].min()) / chance_db for bins in (edge, -edge))
-    return (low, high) if max(low, high) > 1 else None
+    is_wide = floor - level[edge[edge >= _HIGH_PASS_EDGE * size]].min() > _STOP_BAND_DB
+    return (low, high, bool(is_wide)) if max(low, high) > 1 else None
 
 
 def is_from_a_chip(chirps: Samples) -> bool:
@@ -296,20 +301,23 @@ def is_from_a_chip(chirps: Samples) -> bool:
     return _filter_depths(chirps) is not None
 
 
-def judge_mirror(chirps: Samples) -> Literal["right", "filter", "leakage"] | None:
+def judge_mirror(
+    chirps: Samples, period: int | None = None
+) -> Literal["right", "filter", "leakage"] | None:
     """Whether [chirp, rx, sample] lies the right way round, or else what shows it mirrored.
 
     Far echoes prove nothing, as they are the mirror image of near ones. Two marks of a chip do:
     the stop band of its IF filter, which lies in the top tenth of the bins, and the leakage from
-    TX to RX, which lies in the first few.
+    TX to RX, which lies in the first few and repeats with the code's `period`, if that is known.
     """
     depths = _filter_depths(chirps) if np.iscomplexobj(chirps) else None
     if depths is None:
         return None
-    low, high = depths
+    low, high, is_wide = depths
     if abs(low - high) > 1:
-        return "right" if high > low else "filter"
-    if max(depths) < _CLEAR_DEPTH:
+        # Far echoes can fill the stop band, and leave the high-pass filter's dip to pass for it.
+        return "right" if high > low else "filter" if is_wide else None
+    if max(low, high) < _CLEAR_DEPTH:
         return None
     profile = range_profile(chirps)
     leak, image = profile[1 : 1 + _LEAK_BINS].sum(), profile[-_LEAK_BINS:].sum()
@@ -318,8 +326,15 @@ def judge_mirror(chirps: Samples) -> Literal["right", "filter", "leakage"] | Non
         return None
     if leak > image:
         return "right"
-    # The skirt of a far echo is no leakage.
-    return "leakage" if image > profile[-2 * _LEAK_BINS : -_LEAK_BINS].sum() else None
+    # Neither the skirt of a far echo nor a moving one is leakage.
+    if image < profile[-2 * _LEAK_BINS : -_LEAK_BINS].sum():
+        return None
+    if period and len(chirps) > period:
+        last = range_spectra(chirps)[..., -_LEAK_BINS:]
+        moving = (np.abs(last[period:] - last[:-period]) ** 2).mean(axis=(0, 1)).sum() / 2
+        if moving > 2 * floor + _LEAK_DRIFT * image:
+            return None
+    return "leakage"
 
 
 def near_share(chirps: Samples) -> float:

@@ -94,7 +94,10 @@ def test_a_config_is_read_with_no_warning(number, name, shape, words, case, cli)
     case(number)
     keys = inspected(cli, name)
     assert (keys["samples"], keys["chirps"], keys["rx"], keys["warnings"]) == (*shape, [])
-    assert words in cli("inspect", name).out
+    text = cli("inspect", name).out
+    assert words in text
+    board = re.search(r"such as (--board [\w-]+)", text)[1]
+    assert not inspected(cli, name, *board.split())["warnings"]
 
 
 @pytest.mark.parametrize("cut", [0, 101])

@@ -5,8 +5,8 @@ from scipy.signal.windows import taylor
 from beamspace_helpers import radar_and_warnings, radar_on
 from benchmarks.accuracy import beamspace
 from mmwave import MmwaveWarning
-from mmwave.waveform import assess_beams
-from mmwave.waveform.beamspace import beams, patterns
+from mmwave.waveform import assess_beams, beampattern
+from mmwave.waveform.beamspace import beams
 
 pytestmark = pytest.mark.filterwarnings("error::mmwave.MmwaveWarning")
 
@@ -81,7 +81,7 @@ def test_the_taper_is_taylors_and_lowers_the_sidelobes():
     radar, _ = radar_and_warnings("paper", beams_sin=[0], taper_db=30)
     window = taylor(8, nbar=4, sll=30)
     np.testing.assert_allclose(np.ravel(radar.code.gains), window / window.max(), atol=1e-6)
-    gains = patterns.beampattern(radar, np.arcsin([0, *np.linspace(0.4, 1, 100)]))
+    gains = beampattern(radar, np.arcsin([0, *np.linspace(0.4, 1, 100)]))
     assert 10 * np.log10(gains[1:].max() / gains[0]) < -28
 
 
