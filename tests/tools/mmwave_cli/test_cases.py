@@ -119,6 +119,27 @@ def test_a_raw_cube_draws_a_warning_whose_axes_work(adc, case, cli):
     assert are_at(processed(cli, f"a_tx_rx_loop.bin --radar b.toml {axes}")[1], TWO_TARGETS)
 
 
+def test_the_commands_of_ti_s_labs_pass_without_a_word(case, cli):
+    case(4)
+    plain = inspected(cli, "a.cfg")
+    names = """setProfileCfg intfMitg variationParam vitalsign VSRangeIdxCfg pmicCfg classifierCfg
+        FilterParam AccelerationParam staticClutterRemoval resetDevice idlePowerCycle idlePowerDown
+        rangeProcCfg"""
+    Path("a.cfg").write_text(Path("a.cfg").read_text() + re.sub(r"\s+|$", " 1 1 1\n", names))
+    assert inspected(cli, "a.cfg") == plain
+
+
+def test_the_lines_of_a_warning_cure_it_when_pasted(case, cli):
+    case(1)
+    text = Radar.load("a.cfg").to_toml().partition("[adc]")[0] + '[adc]\niq_order = "qi"\n'
+    Path("b.toml").write_text(text)
+    outcome, _ = processed(cli, "a.bin --radar b.toml")
+    Path("b.toml").write_text(text + outcome.err.partition("under [adc] in radar.toml:")[2])
+    outcome, points = processed(cli, "a.bin --radar b.toml")
+    assert are_at(points, TWO_TARGETS)
+    assert "Warning" not in outcome.err
+
+
 def test_a_short_chirp_of_ti_is_captured(case, cli):
     case(13)
     Path("s.toml").write_text("[[targets]]\nrange_m = 5\nsnr_db = 10")

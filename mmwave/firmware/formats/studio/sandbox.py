@@ -34,8 +34,8 @@ def run_script(source: str, registers: dict[int, int]) -> list[list[str]]:
     """
     if importlib.util.find_spec("lupa") is None:
         raise SandboxError(
-            "Reading a Lua script needs the package lupa. Install it with "
-            "pip install 'mmwave-ddma[lua]', or name the _LogFile.txt or a .mmwave.json."
+            "Reading a Lua script needs the package lupa. Name the _LogFile.txt or a .mmwave.json, "
+            "or install it: pip install lupa"
         )
     request = json.dumps([source, list(registers.items()), sys.path]).encode()
     try:

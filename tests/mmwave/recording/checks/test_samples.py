@@ -75,6 +75,22 @@ def test_a_crowd_that_jumps_between_frames_is_not_taken_for_a_filter():
     assert not examine_stream(stream_of(data), radar).findings
 
 
+@pytest.mark.filterwarnings("ignore:.*start beyond")
+@pytest.mark.parametrize("name", RADARS)
+def test_bursts_of_interference_draw_no_alarm(name):
+    frames = Simulator(RADARS[name], Scene.load("interference")).frames(3)
+    data = b"".join(frame.words.tobytes() for frame in frames)
+    assert not examine_stream(stream_of(data), RADARS[name]).findings
+
+
+def test_a_count_that_leaves_false_twins_is_no_cure():
+    radar = make_radar(chirp={"samples": 192, "sample_rate_ksps": 15000})
+    kept = np.frombuffer(simulated(radar), np.int16).reshape(-1, 8)[:, :4]
+    (finding,) = examine_stream(stream_of(kept.tobytes()), radar).findings
+    assert "nothing fits" in finding.message
+    assert not finding.settings
+
+
 def test_loss_draws_no_alarm():
     radar = RADARS["ddma"]
     gaps = [(n * 1456, (n + 2) * 1456) for n in (0, 30, 111, 190)]
