@@ -140,14 +140,7 @@ class CaptureInput(Input):
                 "They were left out." if self.skips_lost else "Their points are flagged lost_data."
             )
             console.warn(f"{self.frames.describe_loss(self.path)} {fate}")
-        if count := self.processor.flagged_frames[Flag.INTERFERENCE]:
-            console.warn(
-                f"Another radar interferes in {count:,} of {self.count:,} frames of {self.path}. "
-                "Its bursts were repaired, and the points of those frames are flagged interference."
-            )
-
-        if misfit := self.array_fit.warning():
-            console.warn(misfit)
+        warn_of_points(self.processor, self.array_fit, len(self.numbers), self.path)
 
     def close(self) -> None:
         self.source.close()
@@ -182,6 +175,17 @@ class StreamInput(Input):
 
     def close(self) -> None:
         self.stream.close()
+
+
+def warn_of_points(processor: Processor, array_fit: ArrayFit, frames: int, name: Path) -> None:
+    """Print what the chain has seen in its frames: interference, and an array that fits badly."""
+    if count := processor.flagged_frames[Flag.INTERFERENCE]:
+        console.warn(
+            f"Another radar interferes in {count:,} of {frames:,} frames of {name}. "
+            "Its bursts were repaired, and the points of those frames are flagged interference."
+        )
+    if misfit := array_fit.warning():
+        console.warn(misfit)
 
 
 def within_range(frame: PointFrame, choices: Choices) -> PointFrame:

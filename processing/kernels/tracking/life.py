@@ -165,20 +165,20 @@ def _are_one(a: Record, b: Record) -> bool:
 @device
 def _is_wheel(t: Record, body: Record) -> bool:
     """Whether a new track is a weaker part of a vehicle, with a Doppler of its own."""
-    is_weaker = (
-        t.snr < _WHEEL * body.snr and not body.limb_weight and body.hits >= t.hits and body.id != 0
-    )
+    is_weaker = t.snr < _WHEEL * body.snr and not body.limb_weight and body.hits >= t.hits
     is_part = t.id <= 0 and is_weaker and abs(t.radial - body.radial) < limb_reach(body)
     return bool(is_part and _apart(t, body) < _SAME_PLACE)
 
 
 @device
-def _is_sidelobe(t: Record, tracks: Records) -> bool:
-    """Whether a track is a weak copy of a confirmed one, in another direction."""
+def _is_shadow(t: Record, tracks: Records) -> bool:
+    """Whether a track is a wheel of another, or a confirmed one's sidelobe."""
     for other in tracks:
         is_beside = (t.range - other.range) ** 2 < _SAME_PLACE * other.range_gate
         is_alike = (t.radial - other.radial) ** 2 < _SAME_MOTION * other.doppler_gate
         if other.id > 0 and is_beside and is_alike and t.snr < _SIDELOBE * other.snr:
+            return True
+        if other.is_alive and other.score > 0 and _is_wheel(t, other):
             return True
     return False
 
@@ -287,16 +287,16 @@ def advance(
             a, b = tracks[number], tracks[later]
             if not (a.is_alive and b.is_alive):
                 continue
-            is_a_wheel = _is_wheel(a, b)
-            if is_a_wheel or _is_wheel(b, a) or _are_one(a, b):
+            is_a_wheel, is_b_wheel = b.id != 0 and _is_wheel(a, b), a.id != 0 and _is_wheel(b, a)
+            if is_a_wheel or is_b_wheel or _are_one(a, b):
                 # The older stays, unless only the younger is confirmed.
-                is_a_lesser = is_a_wheel or (b.id and not a.id and not _is_wheel(b, a))
+                is_a_lesser = is_a_wheel or (b.id and not a.id and not is_b_wheel)
                 loser, winner = (number, later) if is_a_lesser else (later, number)
                 tracks[loser].is_alive = False
                 for m in found:
                     m.owner = winner if m.owner == loser else m.owner
     for t in tracks[:count]:
-        if t.id < 0 and _is_sidelobe(t, tracks[:count]):
+        if t.id < 0 and _is_shadow(t, tracks[:count]):
             t.id = 0
         elif t.id < 0 and t.is_alive:
             book.last_id += 1

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.patches import Rectangle
@@ -13,6 +14,7 @@ from mmwave_cli.reports.tracks import plot_ego
 from processing.objects import Objects
 from sim_backend import Truth
 
+_ROAD_VIEW_M: dict[str, Any] = {"xlim": (0, 52), "ylim": (8, -14.5)}
 _MARGIN_M = 1.0
 """A track is a body's if it lies within this of the circle round its footprint."""
 
@@ -57,11 +59,11 @@ def count_extra(truths: list[Truth], results: list[Objects]) -> int:
 def draw_road(path: Path, truth: Truth, results: list[Objects]) -> None:
     """The last frame from above with each track's trail, over the drive's ranges and speed."""
     tracks = np.concatenate([found.tracks for found in results])
-    points = np.concatenate([found.frame.points for found in results])
+    points = np.concatenate([found.frame.points[found.is_moving] for found in results])
     last = results[-1]
-    figure = style.new_figure(11, 7.4)
+    figure = style.new_figure(11, 7.2)
     layout = [["road", "road"], ["range", "ego"]]
-    axes = figure.subplot_mosaic(layout, height_ratios=[2.4, 1])  # type: ignore[arg-type]
+    axes = figure.subplot_mosaic(layout, height_ratios=[2.7, 1])  # type: ignore[arg-type]
     road = axes["road"]
     for body in truth.bodies[truth.bodies["ground_speed_m_s"] > 0.1]:
         size = body["length_m"], body["width_m"]
@@ -74,9 +76,9 @@ def draw_road(path: Path, truth: Truth, results: list[Objects]) -> None:
     marks += road.plot([], [], "o", color="0.7", ms=4, label="Still point")
     marks += road.plot([], [], color="C0", label="Track, with its trail and ground speed")
     road.plot(0, 0, "k>", ms=9, clip_on=False)
-    road.set_title("A simulated drive under DDMA, seen from above")
-    road.legend(handles=[*marks, true], loc="lower center", ncols=4, frameon=False)
+    road.set(title="A simulated drive under DDMA, seen from above", **_ROAD_VIEW_M)
+    road.legend(handles=[*marks, true], loc="lower center", ncols=4, edgecolor="none")
     TimePanel(axes["range"], "range_m").show(points, tracks)
-    axes["range"].set_xlim(0, 1.06 * last.frame.time_s)
+    axes["range"].set(title="Moving points and tracks", xlim=(0, 1.06 * last.frame.time_s))
     plot_ego(axes["ego"], np.concatenate([found.ego for found in results]))
     path.write_bytes(style.png_bytes(figure))

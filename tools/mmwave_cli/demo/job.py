@@ -26,7 +26,7 @@ from processing import Processor
 from processing.objects import EGO, Objects, Tracker
 from sim_backend import Scene, Simulator, emulate
 
-FRAMES, DRIVE_FRAMES = 10, 30
+FRAMES, DRIVE_FRAMES = 10, 24
 _DRIVE_RADAR, _DRIVE_SCENE = "awr2944-ddma", "road"
 _DESIGN_REPORTED = "tb-ddma"
 _OUTPUTS = (

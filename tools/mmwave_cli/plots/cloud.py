@@ -54,21 +54,24 @@ class Trails:
         ax.add_collection(self._lines, autolim=False)
         look: dict[str, Any] = {"fontsize": "small", "fontweight": "bold", "annotation_clip": True}
         look |= {"textcoords": "offset points", "zorder": 6, "visible": False, "in_layout": False}
-        self._labels = [ax.annotate("", (0, 0), (7, 7), **look) for _ in range(_MOST_LABELS)]
+        self._labels = [ax.annotate("", (0, 0), (4, 3), **look) for _ in range(_MOST_LABELS)]
         self.artists: list[LineCollection | Text] = [self._lines, *self._labels]
 
     def show(self, tracks: Tracks, with_speeds: bool = False) -> None:
         lives = sorted(each_track(tracks), key=len, reverse=True)
         lines = [np.column_stack([rows[key] for key in self._keys]) for rows in lives]
         colours = [track_colour(rows["track"][0]) for rows in lives]
+        ends = [tuple(line[-1]) for line in lines]
+        if set(self._keys) == {"x_m", "y_m"}:
+            boxes = [self._box(rows[-1]) for rows in lives]
+            ends = [(box[:, 0].max(), end[1]) for box, end in zip(boxes, ends, strict=True)]
+            lines += boxes
         for label in self._labels:
             label.set_visible(False)
-        for label, rows, line, colour in zip(self._labels, lives, lines, colours, strict=False):
+        for label, rows, end, colour in zip(self._labels, lives, ends, colours, strict=False):
             speed = f": {rows['ground_speed_m_s'][-1]:.1f} m/s" if with_speeds else ""
-            label.xy = tuple(line[-1])
+            label.xy = end
             label.set(text=f"{rows['track'][0]}{speed}", color=colour, visible=True)
-        if set(self._keys) == {"x_m", "y_m"}:
-            lines += [self._box(rows[-1]) for rows in lives]
         self._lines.set_segments(lines)
         self._lines.set_color(colours)
 
@@ -112,7 +115,9 @@ class CloudPanel(Panel):
         self._dots = ax.scatter([], [], edgecolors="0.2", zorder=3)
         if self._fastest:
             self._dots.set(array=[], cmap="coolwarm", clim=(-self._fastest, self._fastest))
-            ax.figure.colorbar(self._dots, ax=ax, label=style.VELOCITY, pad=0.02, shrink=0.8)
+            ax.figure.colorbar(
+                self._dots, label=style.VELOCITY, cax=ax.inset_axes((1.03, 0, 0.04, 1))
+            )
         elif fastest_m_s is None:
             self._dots.set(facecolor="0.7", edgecolor="none")
         (self._doubts,) = ax.plot([], [], "x", color="black", mew=0.7, zorder=4)

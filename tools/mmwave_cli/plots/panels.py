@@ -150,7 +150,7 @@ class RangeDopplerPanel(HeatMap):
             names = [f"TX {name}" if name else "empty" for name in names]
         else:
             top.set_xlabel("Band of TX", fontsize="small")
-        top.set_xticks(self._wrapped(centres), names, fontsize="small")
+        top.set_xticks(self._wrapped(centres), names, fontsize="small" if count < 5 else 7)
         borders = self._wrapped(centres + width_m_s / 2)
         across = self.ax.get_xaxis_transform()
         self.artists.append(

@@ -14,11 +14,12 @@ from mmwave.device.radio.point_ports import DemoConfig
 from mmwave_cli import console, live
 from mmwave_cli.compiling import compile_chain
 from mmwave_cli.settings import Choices
-from mmwave_cli.sources import Input, flags_for_samples, within_range
+from mmwave_cli.sources import Input, flags_for_samples, warn_of_points, within_range
 from mmwave_cli.streams.capture import open_live_points
 from mmwave_cli.streams.inspection import refuse_flags
 from mmwave_cli.summary import radar_rows
 from processing import Processor
+from processing.array_fit import ArrayFit
 
 
 class LiveInput(Input):
@@ -76,11 +77,19 @@ class LiveSamples(LiveInput):
     def __init__(self, radar: Radar, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.radar, self.processor = radar, self.choices.processor(radar)
+        self._array_fit = ArrayFit(self.processor)
         self.notes = (*radar.notes, *self.processor.notes)
 
     def __iter__(self) -> Iterator[PointFrame]:
         compile_chain(self.processor, live=True)
-        return self.processor.point_frames(self.start())
+        for frame in self.processor.point_frames(self.start()):
+            self._array_fit.add(frame.points)
+            yield frame
+
+    def conclude(self) -> None:
+        super().conclude()
+        if self.capture:
+            warn_of_points(self.processor, self._array_fit, self.capture.stats.frames, self.path)
 
     def _open(self, **keywords: Any) -> AbstractContextManager[Capture]:
         return live.open_live(self.radar, self._connection, self._sim, **keywords)

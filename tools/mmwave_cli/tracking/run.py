@@ -135,5 +135,5 @@ def _frames(source: Input, failures: list[BaseException]) -> Iterator[PointFrame
 def _status(found: Objects) -> str:
     frame, nearest = found.frame, found.tracks[found.tracks["range_m"].argsort()[:4]]
     told = [f"{t['track']} at {t['range_m']:.1f} m, {t['velocity_m_s']:+z.1f} m/s" for t in nearest]
-    counts = f"Frame {frame.number}: {len(frame.points)} points, {len(found.tracks)} tracks"
+    counts = f"Frame {frame.number}: {len(frame.points)} points, {len(found.tracks)} tracked"
     return "; ".join([counts, *told])

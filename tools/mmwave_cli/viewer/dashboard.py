@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from mmwave import Frame
-from mmwave.data.points import POINT, Points
+from mmwave.data.points import POINT, Flag, Points
 from mmwave_cli.plots import panels
 from mmwave_cli.plots.cloud import CloudPanel, TimePanel
 from mmwave_cli.plots.frames import cloud_panel
@@ -66,13 +66,13 @@ class Board(ABC):
         """Fill the panels with a frame, which has this position in its source."""
 
     @property
-    def loss(self) -> str:
-        """What the frame lost, or nothing."""
+    def harm(self) -> str:
+        """What harmed the frame, or nothing."""
         return ""
 
     def draw(self, status: str) -> None:
-        """Bring the canvas up to date. The status is red for a frame that lost data."""
-        self._status.text, self._status.colour = status, "C3" if self.loss else "black"
+        """Bring the canvas up to date. The status is red for a harmed frame."""
+        self._status.text, self._status.colour = status, "C3" if self.harm else "black"
         if not self._drawn_scales:
             self._canvas.draw()
         elif self._drawn_scales != [panel.scale for panel in self._panels]:
@@ -141,7 +141,7 @@ class Dashboard(Board):
             width_ratios=[1, 0.8, 1.1],
         )
         self._processor, self._subframe, self._imager = processor, subframe, imager
-        self._bridge_gaps = frames is None
+        self._bridge_gaps, self._is_interfered = frames is None, False
         self._columns_shown = min(max(frames or HISTORY_FRAMES, 2), HISTORY_FRAMES)
         self._maps = (
             panels.range_doppler_panel(self._axes["doppler"], imager),
@@ -163,6 +163,7 @@ class Dashboard(Board):
             panel.show(maps, points[points["subframe"] == self._subframe])
         self._show_objects(position)
         self.frame, self.number = frame, frame.index
+        self._is_interfered = bool(maps.flags & Flag.INTERFERENCE)
         near = 2 * HISTORY_FRAMES
         self._columns = {n: one for n, one in self._columns.items() if abs(n - position) < near}
         blank = held = np.full_like(self._columns[position], np.nan)
@@ -173,9 +174,10 @@ class Dashboard(Board):
         self._spectrogram.fill(np.column_stack(columns))
 
     @property
-    def loss(self) -> str:
+    def harm(self) -> str:
         lost = len(self.frame.lost_chirps) if self.frame else 0
-        return f"{lost} chirps lost data" if lost else ""
+        harms = [f"{lost} chirps lost data"] * (lost > 0) + ["interfered"] * self._is_interfered
+        return ", ".join(harms)
 
     def _process(self, frame: Frame, position: int) -> tuple[Points, RangeDoppler]:
         points = self._processor.points(frame)

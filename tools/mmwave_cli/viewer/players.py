@@ -43,8 +43,8 @@ class Player(ABC):
         if board.frame is None:
             return "Waiting for the first frame"
         parts = (
-            f"Frame {board.number} at {board.frame.time_s:.2f} s, {board.loss or 'whole'}",
-            f"{board.point_count} points, {board.track_count} tracks",
+            f"Frame {board.number} at {board.frame.time_s:.2f} s, {board.harm or 'whole'}",
+            f"points: {board.point_count}, tracks: {board.track_count}",
             self._describe_loss(),
             f"{1 / board.period_s:.3g} frames/s",
         )

@@ -30,8 +30,8 @@ def test_the_demo_does_the_whole_job_beside_an_earlier_run(cli, tmp_path, monkey
     for name in ("car ahead", "overtaking car", "far car", "oncoming car", "cyclist"):
         line = next(line for line in reversed(result.out.splitlines()) if name in line)
         _, frames, *numbers = map(float, line.removeprefix(f"  {name}").split())
-        assert frames >= 25 and numbers[1::2] == pytest.approx(numbers[::2], abs=1.5)
-    assert (folder / "drive" / "tracks.csv").read_text().count("\n") > 5 * 25
+        assert frames >= 19 and numbers[1::2] == pytest.approx(numbers[::2], abs=1.5)
+    assert (folder / "drive" / "tracks.csv").read_text().count("\n") > 5 * 19
     for report, pictures in (("tb-ddma/design.html", 2), ("drive/capture.html", 4)):
         assert (folder / report).read_text("utf-8").count("<img") == pictures
     for scheme in SCHEMES:
