@@ -34,6 +34,8 @@ class Connection:
         ftdi: For the firmware "spi": the USB serial number of the card's FTDI chip, if there are
             several, or the address that `mmwave emulate` prints.
         log: A file to which every byte to and from the radar and the card's control port is added.
+        keeps_time: If false, a long pause is no restart of the radar, but an emulator on a slow
+            computer. The frames' times then leave it out.
     """
 
     card: str = "192.168.33.180"
@@ -51,6 +53,7 @@ class Connection:
     firmware_files: Sequence[str | PathLike[str]] = ()
     ftdi: str | None = None
     log: str | PathLike[str] | None = None
+    keeps_time: bool = True
 
     def __post_init__(self) -> None:
         files = self.firmware_files

@@ -64,6 +64,7 @@ def plan_job(
         packet_delay_us=packet_delay_us,
         first_timeout_s=connection.timeout_s or first_timeout_s,
         timeout_s=connection.timeout_s or timeout_s,
+        keeps_time=connection.keeps_time,
     )
 
 

@@ -128,6 +128,7 @@ def emulate(
             serial_port=board.port if board else None,
             start_radar=board is not None,
             timeout_s=radar.frame_period_s + _PATIENCE_S,
+            keeps_time=False,
             **more,
         )
         yield Bench(connection, emulated_card, board)

@@ -51,6 +51,7 @@ class Job:
     packet_delay_us: float
     first_timeout_s: float
     timeout_s: float
+    keeps_time: bool = True
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,8 @@ class PauseWatch:
         least_s: The shortest silence that counts as a pause.
     """
 
-    def __init__(self, radar: Radar) -> None:
+    def __init__(self, radar: Radar, keeps_time: bool = True) -> None:
+        self._keeps_time = keeps_time
         self._frame_bytes, self._period_s = radar.frame_bytes, radar.frame_period_s
         self._starts = [0, *accumulate(part.frame_bytes for part in radar.subframes[:-1])]
         idle_s = radar.frame_period_s - sum(part.active_s for part in radar.subframes)
@@ -112,7 +113,8 @@ class PauseWatch:
 
     def _time(self, pause: Pause) -> None:
         usual_s = self._period_s if self._usual_s is None else self._usual_s
-        if pause.length_s > max(self._period_s + RESTART_S, _RESTART_RATIO * usual_s):
+        longest_s = max(self._period_s + RESTART_S, _RESTART_RATIO * usual_s)
+        if self._keeps_time and pause.length_s > longest_s:
             self.restarts.append(Restart(pause.high, pause.length_s))
             self.lost_s += pause.length_s - min(usual_s, self._period_s)
         self._usual_s = pause.length_s

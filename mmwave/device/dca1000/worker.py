@@ -65,7 +65,7 @@ class Worker:
         self._reader = open_reader(self._socket)
         self._recorder = Recorder(job) if job.output else None
         period_s = job.radar.frame_period_s
-        self._pauses, self._clock = PauseWatch(job.radar), FrameClock(period_s)
+        self._pauses, self._clock = PauseWatch(job.radar, job.keeps_time), FrameClock(period_s)
         self._framer = Framer(job.radar.frame_bytes, job.frames, self._deliver, self._stamp)
         self._stream = Reassembler(self._framer, period_s, time.monotonic(), self._pauses.add)
         self._doubts: tuple[str, ...] = ()

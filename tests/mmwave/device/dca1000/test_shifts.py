@@ -2,6 +2,7 @@
 
 import re
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -148,6 +149,16 @@ def test_a_restart_between_frames_is_told_and_timed(quick_receiver, tmp_path, mo
         steps_s = np.diff([[frame.time_s, frame.wall_time_s] for frame in frames], axis=0)
     assert steps_s[[0, 2], 0] == pytest.approx(0.05)
     assert (steps_s[1] > 0.3).all()
+
+
+def test_a_slow_emulator_is_no_restart(quick_receiver, tmp_path, monkeypatch):
+    monkeypatch.setattr(pauses, "RESTART_S", 0.3)
+    script = paced(noise(3 * FRAME), [FRAME, 2 * FRAME], 0.03)
+    script[2 * FRAME // PAYLOAD + 1] = 0.6
+    with ScriptedCard(script) as card:
+        record(RADAR, tmp_path, 3, replace(card.connection, keeps_time=False))
+    with open_frames(tmp_path) as frames:
+        assert [frame.time_s for frame in frames] == pytest.approx([0, 0.05, 0.1])
 
 
 @pytest.mark.parametrize("drift", [-1e-4, 1e-4])
