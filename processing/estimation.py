@@ -12,6 +12,7 @@ from mmwave.waveform.beamspace.patterns import width
 from processing.detection.peaks import least_matched_power, search_extent
 from processing.grid import FEW_FINE_BINS
 from processing.kernels.buffers import aligned, whole_vectors
+from processing.kernels.echoes.cells import Limits, match_cells
 from processing.kernels.echoes.measures import measure_targets, plan_measures
 from processing.kernels.echoes.neighbours import (
     MOST_HIDDEN,
@@ -21,7 +22,6 @@ from processing.kernels.echoes.neighbours import (
     plan_hiding,
 )
 from processing.kernels.echoes.points import Scales, drop_repeats, make_points, plan_skirts
-from processing.kernels.echoes.separation import Limits, match_cells
 from processing.kernels.echoes.snapshots import Layout
 from processing.kernels.echoes.tables import build_tables
 from processing.kernels.echoes.tones import plan_tones

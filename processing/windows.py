@@ -19,7 +19,12 @@ WINDOWS = {
 }
 """The coefficients of each window's cosine sum."""
 
+SUB_BIN_ROWS = 257
 _STEPS_PER_BIN = 16
+_LOBE_EDGE = 0.02
+"""The main lobe is taken to end at this share of its amplitude."""
+_LOADING = 0.05
+"""This much white noise keeps the weights off the skirts, where other targets leak in."""
 _INDEPENDENT = 0.05
 """Noise powers that correlate by less than this count as independent."""
 
@@ -110,8 +115,8 @@ class Axis:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = (above - below) / (2 * centre + above + below)
             # The ratio rises with the offset as far as the main lobe reaches.
-            usable = 1 + int(np.cumprod((np.diff(ratio) > 0) & (centre[1:] > 0.02)).sum())
-        wanted = np.linspace(-1, 1, 257)
+            usable = 1 + int(np.cumprod((np.diff(ratio) > 0) & (centre[1:] > _LOBE_EDGE)).sum())
+        wanted = np.linspace(-1, 1, SUB_BIN_ROWS)
         offset = np.interp(np.abs(wanted), ratio[:usable], steps[:usable] / _STEPS_PER_BIN)
         loss = np.interp(offset, steps / _STEPS_PER_BIN, centre) ** 2
         offset *= np.sign(wanted)
@@ -135,7 +140,6 @@ class Axis:
         model = np.stack([np.interp(distances, steps, curve) for curve in (response, slope)], 1)
         phase = 2 * np.pi * (np.arange(self.length) - (self.length - 1) / 2) / self.size
         lags = np.cos(np.arange(3)[:, None] * phase) @ self.window**2
-        # The loading keeps the weights from leaning on the skirts, where other targets leak in.
-        noise = lags[np.abs(np.arange(3)[:, None] - np.arange(3))] / lags[0] + 0.05 * np.eye(3)
+        noise = lags[np.abs(np.arange(3)[:, None] - np.arange(3))] / lags[0] + _LOADING * np.eye(3)
         weighted = model @ np.linalg.inv(noise)
         return np.linalg.inv(weighted @ model.transpose(0, 2, 1) + 1e-9 * np.eye(2)) @ weighted

@@ -8,7 +8,14 @@ from mmwave.data.points import Flag
 from processing.grid import Grid
 from processing.kernels.buffers import Complex64s, Float32s
 from processing.kernels.echoes.snapshots import Layout, energy_of, project
-from processing.kernels.echoes.tones import DOPPLER, RANGE, Tones, relative_response, sub_bins
+from processing.kernels.echoes.tones import (
+    DOPPLER,
+    RANGE,
+    Tones,
+    power_of,
+    relative_response,
+    sub_bins,
+)
 from processing.kernels.jit import device, inline, kernel
 from processing.kernels.records import DUAL, HIDDEN, OTHER, SHOULDER, Candidates, Targets, integer
 from processing.kernels.simd import LANES, Scalar, lane, splat, total, where_greater
@@ -136,7 +143,7 @@ def measure_targets(
     host: Complex64s,
 ) -> None:
     """Give each target its range, Doppler, energy and SNR. The SNR is 0 if it is only noise."""
-    floats, tables = 2 * layout.padded, tones.responses
+    floats = 2 * layout.padded
     for number in range(len(targets)):
         target = targets[number]
         cell, dual = candidates[target.detection], (3 * number + DUAL) * floats
@@ -150,11 +157,11 @@ def measure_targets(
             )
             for row in range(3):
                 part = np.float64(cell.host_doppler_part)
-                in_row = host[1, 1] * relative_response(tables, DOPPLER, part, row - 1 - fine_step)
+                in_row = host[1, 1] * relative_response(tones, DOPPLER, part, row - 1 - fine_step)
                 for column in range(3):
                     part, bins = np.float64(cell.host_range_part), column - 1 - range_step
-                    z[row, column] -= in_row * relative_response(tables, RANGE, part, bins)
-        target.energy, target.snr = z[1, 1].real ** 2 + z[1, 1].imag ** 2, 0
+                    z[row, column] -= in_row * relative_response(tones, RANGE, part, bins)
+        target.energy, target.snr = power_of(z[1, 1]), 0
         is_hidden = cell.kind == HIDDEN
         margin = target.energy / (energy_of(vectors, dual, layout.padded) * cell.least_match)
         if not (
@@ -172,20 +179,18 @@ def measure_targets(
         for again in range(0 if measures.is_dense else _UNBIASING_ROUNDS if is_hidden else 1):
             if again:
                 # The host's snapshot holds some of this echo, which went out with the host.
-                in_host = relative_response(tables, RANGE, range_part, range_step)
-                in_host *= relative_response(tables, DOPPLER, doppler_part, fine_step)
+                in_host = relative_response(tones, RANGE, range_part, range_step)
+                in_host *= relative_response(tones, DOPPLER, doppler_part, fine_step)
                 change = z[1, 1] * in_host - taken
                 taken += change
                 for row in range(3):
                     for column in range(3):
                         z[row, column] += change * host[row, column]
-            range_part, doppler_part, loss = sub_bins(
-                tones.range, tones.doppler, layout.fine_bins, z
-            )
+            range_part, doppler_part, loss = sub_bins(tones, layout.fine_bins, z)
         if not target.flags & _SHARED_CELL:
             # A lone peak lies in its own bin, whatever noise or clutter do to the ratio.
             range_part = min(max(range_part, -_MAX_OFFSET), _MAX_OFFSET)
             doppler_part = min(max(doppler_part, -_MAX_OFFSET), _MAX_OFFSET)
         target.range_bin = range_bin + range_part
         target.doppler_bin += doppler_part
-        target.snr = (z[1, 1].real ** 2 + z[1, 1].imag ** 2) / (target.noise * loss)
+        target.snr = power_of(z[1, 1]) / (target.noise * loss)
