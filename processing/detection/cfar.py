@@ -37,6 +37,7 @@ class CellFinder:
         around = [(0, 1), (1, -1), (1, 0), (1, 1)] if rows > 1 else [(0, 1)]
         around = around if peaks_only and bins > 1 else []
         row_margin, column_margin = np.abs([(0, 0), *after, *around]).max(axis=0).tolist()
+        column_margin = whole_vectors(column_margin)  # Loads along Doppler are then aligned.
         stride = whole_vectors(bins + 2 * column_margin)
 
         def both_sides(cells: list[tuple[int, int]]) -> NDArray[np.int32]:

@@ -11,6 +11,8 @@ from processing.kernels.records import ANY_FOLD, PEAK, Candidates
 from processing.kernels.simd import (
     LANES,
     Vector,
+    count_greater,
+    from_counts,
     greater_bits,
     largest,
     load,
@@ -39,7 +41,7 @@ class Cfar(NamedTuple):
     column_margin: int
     stride: int
     training: Int32s
-    """Offsets of the training cells: those before the cell, then as many after it."""
+    """Offsets of the training cells: those before the cell, then as many as far after it."""
     neighbours: Int32s
     """Offsets of the cells that a peak must beat, in the same order."""
     method: int
@@ -109,14 +111,14 @@ def _frame(power: Float32s, cfar: Cfar, framed: Float32s) -> None:
 @inline
 def _above_threshold(framed: Float32s, at: int, cell: Vector, cfar: Cfar) -> int:
     half, level = len(cfar.training) // 2, cell * splat(1 / cfar.factor)
-    before = after = zero = splat(0)
+    before = after = splat(0)
     if cfar.method == OS:
         # The level is above the k-th smallest cell if it is above k cells: no need to sort.
-        one = splat(1)
-        for n in range(half):
-            before += where_greater(level, load(framed, at + cfar.training[n]), one, zero)
-            after += where_greater(level, load(framed, at + cfar.training[half + n]), one, zero)
-        return greater_bits(before + after, splat(cfar.rank - 0.5))
+        for n in range(np.uint64(half)):
+            step = cfar.training[n]
+            before = count_greater(before, level, load(framed, at + step))
+            after = count_greater(after, level, load(framed, at - step))
+        return greater_bits(from_counts(before) + from_counts(after), splat(cfar.rank - 0.5))
     for n in range(half):
         before += load(framed, at + cfar.training[n])
         after += load(framed, at + cfar.training[half + n])

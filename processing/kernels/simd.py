@@ -77,6 +77,19 @@ def greater_bits(builder: Any, a: Any, b: Any) -> Any:
     return builder.zext(builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(LANES)), I64)
 
 
+@operation(VECTOR, VECTOR, VECTOR, VECTOR)
+def count_greater(builder: Any, counts: Any, a: Any, b: Any) -> Any:
+    """Add 1 to each lane of `counts`, which holds integers, where `a` is greater than `b`."""
+    minus_one = builder.sext(builder.fcmp_ordered(">", a, b), INTS)
+    return builder.bitcast(builder.sub(builder.bitcast(counts, INTS), minus_one), FLOATS)
+
+
+@operation(VECTOR, VECTOR)
+def from_counts(builder: Any, counts: Any) -> Any:
+    """The integers of `count_greater` as floats."""
+    return builder.sitofp(builder.bitcast(counts, INTS), FLOATS)
+
+
 @operation(types.float32, VECTOR)
 def total(builder: Any, value: Any) -> Any:
     """The sum of the lanes."""

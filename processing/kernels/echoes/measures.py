@@ -26,11 +26,11 @@ _MAX_OFFSET = 0.7
 _UNBIASING_ROUNDS = 4
 _QUIET = 3.0
 """A cell with more than this times the noise holds a target, and is not trained on."""
-_FEWEST_ROWS, _MOST_ROWS = 2, 96
+_FEWEST_ROWS, _MOST_ROWS = 2, 64
 """To train on, in one band and in all."""
 _BATCH, _CLEAR = 4, 12.0
-"""After each batch of training rows, an echo is let pass if it is over its threshold by a factor
-of 1 + `_CLEAR` / rows."""
+"""After each batch of training rows, an echo that is over or under its threshold by a factor of
+1 + `_CLEAR` / rows is decided."""
 _SIGNIFICANT = 2.5
 """Noise counts as stronger in a direction if it is so by this many standard errors."""
 
@@ -120,6 +120,8 @@ def _stands_out(
                 return True
             gain = _raised(1.0, wide, total(counts) * measures.independent_lanes / LANES)
             gain = _raised(gain, narrow, np.float64(lane(counts, own)))
+            if margin * (1 + _CLEAR / (n + 1)) < gain:
+                break
     return margin >= gain
 
 
