@@ -46,6 +46,8 @@ _CHIRP_CREDIT = 3
 _HANDICAP_DB = 3
 """What a wrong order can gain by merging tones, or by where a burst falls in its segments."""
 _OUT_OF_REACH_DB = 100
+_RECUT_DB = 1
+"""What it can gain over a layout that shows no fault, just by ending the chirps elsewhere."""
 _SIGN_SHARE, _SMALL_SHARE = 0.1, 0.7
 """Of short samples, at least so many have each sign, and so many are under half of full scale."""
 _CLIPPED_SHARE = 0.02
@@ -207,6 +209,8 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
             handicaps[best] = _HANDICAP_DB * (imaged[best] + is_needless)
             if is_needless and imaged[best] and not imaged[0]:
                 handicaps[best] = _OUT_OF_REACH_DB
+            elif stated and has_chirps(0) and not imaged[0] and _recuts(stated, layouts[best]):
+                handicaps[best] += _RECUT_DB
         best = leader_with(length, start)
         if best or not stated:
             # The same words are half as many complex samples as real ones.
@@ -226,6 +230,11 @@ def fit_layout(words: Words, stated: Adc | None, rx_count: int, samples: int | N
     return LayoutFit(
         layouts[best], streams[best], breaks[best], is_stated, lead, is_clear, imaged[best]
     )
+
+
+def _recuts(adc: Adc, other: Adc) -> bool:
+    """Whether the same sample count puts the breaks at other words."""
+    return (adc.format, adc.interleaved) != (other.format, other.interleaved)
 
 
 def _order(adc: Adc) -> tuple[object, ...]:

@@ -326,8 +326,8 @@ def judge_mirror(
         return None
     if leak > image:
         return "right"
-    # Neither the skirt of a far echo nor a moving one is leakage.
-    if image < profile[-2 * _LEAK_BINS : -_LEAK_BINS].sum():
+    # A mirror also moves the stop band. And neither a far echo's skirt nor a mover is leakage.
+    if not is_wide or image < profile[-2 * _LEAK_BINS : -_LEAK_BINS].sum():
         return None
     if period and len(chirps) > period:
         last = range_spectra(chirps)[..., -_LEAK_BINS:]
