@@ -18,8 +18,8 @@ from processing.interference.suspicion import Suspicion
 from processing.kernels.buffers import Float32s
 from processing.transform import Interference, RangeDoppler, Transform
 
-_MOST_ROUNDS = 6
-"""Each costs about one bare FFT of the frame. Scattered bursts need two or three."""
+_MOST_ROUNDS = 5
+"""Each costs up to 1.6 bare FFTs of the frame. Scattered bursts need two to four."""
 _MOST_LOST = 0.75
 """With more of its chirps lost, a frame is left as it is."""
 _STRONG = 13.0

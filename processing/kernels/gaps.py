@@ -2,7 +2,8 @@
 
 Every array here is laid out as a spectrum is: [block of 8, rx, point, (real, imaginary), lane]. An
 inverse transform is a forward one of the conjugate, so a model comes out conjugated, with its
-chirps in the FFT's order of slots.
+chirps in the FFT's order of slots. Reading in that order defeats the CPU's own prefetching, so the
+next run is asked for.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from processing.kernels.buffers import Float32s
 from processing.kernels.fft import POINT_FLOATS, load_point, store_point
 from processing.kernels.fft.passes import Plan
 from processing.kernels.jit import kernel
-from processing.kernels.simd import LANES, load, splat, total
+from processing.kernels.simd import LANES, load, prefetch, splat, total
 
 
 @kernel
@@ -26,6 +27,7 @@ def keep_cells(plan: Plan, spectrum: Float32s, gains: Float32s, kept: Float32s) 
                 offset = plan.folded_offsets[np.uint64(fine * plan.period + band)]
                 real, imag = load_point(spectrum, start + offset)
                 at = start + (band * fine_bins + fine) * POINT_FLOATS
+                prefetch(spectrum, at + plan.run)
                 store_point(kept, at, real * gain, splat(0) - imag * gain)
 
 
@@ -43,6 +45,7 @@ def residual_power(plan: Plan, samples: Float32s, model: Float32s, power: Float3
             model_at = start + plan.doppler_fft.slots[np.uint64(chirp)] * POINT_FLOATS
             energy, own = splat(0), splat(0)
             for rx in range(plan.rx_count):
+                prefetch(model, at + (plan.rx_count + rx) * plan.run)
                 real, imag = load_point(samples, at + rx * plan.run)
                 model_real, model_imag = load_point(model, model_at + rx * plan.run)
                 own += real * real + imag * imag
@@ -60,6 +63,7 @@ def blend(plan: Plan, samples: Float32s, model: Float32s, trust: Float32s, out: 
         for chirp in range(chirps):
             at, own = start + chirp * POINT_FLOATS, splat(trust[block, np.uint64(chirp)])
             slot = plan.doppler_fft.slots[np.uint64(chirp)]
+            prefetch(model, at + plan.run)
             real, imag = load_point(samples, at)
             model_real, model_imag = load_point(model, start + slot * POINT_FLOATS)
             other = splat(1) - own

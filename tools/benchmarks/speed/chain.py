@@ -79,7 +79,7 @@ def beside_peers(venv: Path, rounds: int) -> None:
 
             timers = {FFT: bare_fft(frame), "ours": timer(processor.points, [frame])}
             timers["xwr (range-Doppler power only)"] = partial(peer, "xwr")
-            timers["mmwcore (to points with azimuth)"] = partial(peer, "mmwcore")
+            timers["mmwcore (to points, half the range bins)"] = partial(peer, "mmwcore")
             timers["OpenRadar (to CFAR, no angles)"] = partial(peer, "OpenRadar")
             seconds = race(timers, max(rounds // 2, 1))
     for unit in ("ours", FFT):

@@ -7,7 +7,6 @@ on standard input, it prints the median seconds for a frame, and the strongest r
 import statistics
 import sys
 import time
-from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -18,7 +17,7 @@ _clock = time.perf_counter if sys.platform == "win32" else time.process_time
 
 
 def mmwcore_chain(words: Any, chirps: int, samples: int) -> Any:
-    """Its own recipe from words to points with azimuth, widened to all the range bins."""
+    """Its own recipe from words to points with azimuth. It keeps half the range bins."""
     core, dsp, presets = (import_module(f"mmwcore.{n}") for n in ("core", "dsp", "config.presets"))
     profile = presets.iwr6843_profile(
         num_adc_samples=samples, num_chirps_per_tx=chirps // TX, adc_sample_rate_hz=10e6
@@ -30,9 +29,6 @@ def mmwcore_chain(words: Any, chirps: int, samples: int) -> Any:
         profile,
         adc_layout=core.ADCComplexLayout.GROUP2_I_THEN_Q,
     )
-    transform = recipe.detection.transform
-    transform = replace(transform, range_fft=replace(transform.range_fft, one_sided=False))
-    recipe = replace(recipe, detection=replace(recipe.detection, transform=transform))
 
     def chain() -> Any:
         cloud = dsp.point_cloud(words, recipe)
