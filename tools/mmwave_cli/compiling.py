@@ -67,6 +67,9 @@ def compile_for(job: Callable[[], object]) -> None:
     _announce()
     waiting = deque(wanted[1:])
     with ExitStack() as stack:
+        if gc.isenabled():  # Compiling makes many objects, and few of them are garbage.
+            gc.disable()
+            stack.callback(gc.enable)
         feeders = []
         for _ in range(min(usable_cores() - 1, len(waiting)) if is_kept else 0):
             with suppress(OSError):
