@@ -1,7 +1,7 @@
-"""Fast-time beamspace: 2 or 4 wide beams played in turn, designed by SDP (eq14 and eq15).
+"""Fast-time beamspace: 2 or 4 wide beams played in turn, designed by SDP (eq. 12 and 13).
 
 The design minimises the largest error between the beampattern and a level in the sector, or 0 in
-a stop band, with every element sending the same power (eq11). The semidefinite relaxation seldom
+a stop band, with every element sending the same power (eq. 9). The semidefinite relaxation seldom
 has rank one, so vectors are drawn from it and refined under the same constraints.
 """
 
@@ -174,7 +174,7 @@ def _mirror(tx: Floats) -> list[int] | None:
 
 
 def _relax(response: Complexes, goal: Floats) -> tuple[Complexes, float]:
-    """eq14 for the covariance D D^H, which is the paper's Delta plus its mirror image."""
+    """Eq. 12 for the covariance D D^H, which is the paper's Delta plus its mirror image."""
     import cvxpy as cp
 
     count = response.shape[1]
@@ -288,6 +288,6 @@ def _refine(start: Floats, pattern: _Power, power: _Power, goal: Floats) -> Floa
 
 
 def _even_columns(matrix: Complexes) -> Complexes:
-    """Mix the waveforms so that each has the same power (eq11). The pattern does not change."""
+    """Mix the waveforms so that each has the same power (eq. 9). The pattern does not change."""
     _, axes = np.linalg.eigh(matrix.conj().T @ matrix)
     return np.fft.fft(matrix @ axes, norm="ortho")

@@ -49,7 +49,7 @@ def beampattern(
 
 
 def virtual_beams(radar: Radar, near_sin: float = 0.0) -> Floats:
-    """The sine of the azimuth at which each chirp of a period peaks (the paper's eq18), [chirp].
+    """The sine of the azimuth at which each chirp of a period peaks (the paper's eq. 16), [chirp].
 
     A chirp that forms no beam, such as one with a single TX on, gives NaN.
 

@@ -55,20 +55,20 @@ def example_4() -> Result:
         Row(
             "Fast time: power in the sector", "focused", f"{fast_share:.0%}", fast_share > _FOCUSED
         ),
-        Row("Fast time: power constraints (eq11)", "met", f"to {off:.0e}", off < 1e-6),
+        Row("Fast time: power constraints (eq. 9)", "met", f"to {off:.0e}", off < 1e-6),
         Row(
             "Slow time: power in the sector", "focused", f"{slow_share:.0%}", slow_share > _FOCUSED
         ),
         Row(
-            "Slow time: outer beams' sines (eq18)",
+            "Slow time: outer beams' sines (eq. 16)",
             "-1/4 1/3",
             _fractions(beams[[0, -1]]),
             np.allclose(beams, np.sort(steps) / 12, atol=1e-4),
         ),
     ]
     remarks = [
-        "The paper lists sines from -1/8 to 1/6, half of what its eq18 gives. Both are drawn.",
-        "Its eq14 has no stop band, and here a solution seldom has rank one. This design adds a "
+        "The paper lists sines from -1/8 to 1/6, half of what its eq. 16 gives. Both are drawn.",
+        "Its eq. 12 has no stop band, and here a solution seldom has rank one. This design adds a "
         "stop band, and refines vectors drawn from the solution.",
     ]
     return Result(figure, rows, remarks)
@@ -141,7 +141,7 @@ def phases() -> Result:
     figure.legend(
         *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
-    return Result(figure, rows, ["TX m steps m times as far. The paper's values follow from eq16."])
+    return Result(figure, rows, ["TX m steps m times as far, as the paper's eq. 14 says."])
 
 
 def _pattern_axes(ax: Axes, floor_db: float) -> None:

@@ -133,7 +133,7 @@ def example_3(quick: bool) -> Result:
         _in_cell("One cell, default detector", "-", radar, IN_ONE_CELL[1:], by_default),
     ]
     remarks = [
-        "The kept pulses point at sines 1/8 apart (eq18). The paper lists half of each.",
+        "The kept pulses point at sines 1/8 apart (eq. 16). The paper lists half of each.",
         "Selecting pulses takes the fold from the empty bands, as the paper does. Transmitting "
         "only those beams leaves none, and the default detector finds the fold all the same.",
     ]

@@ -41,7 +41,7 @@ IN_ONE_CELL = *SLOW_TARGETS[:2], SLOW_TARGETS[2]._replace(range_m=800)
 def paper_radar(chirp_us: float = 12, quick: bool = False, tx_count: int = 8, **mimo: Any) -> Radar:
     """79 GHz, 300 MHz, 512 chirps, 8 TX at half a wavelength and 12 RX at 4 wavelengths.
 
-    The paper gives no sample rate. Its eq4 and its ranges imply 600 MHz, with positive beat
+    The paper gives no sample rate. Its eq. 4 and its ranges imply 600 MHz, with positive beat
     frequencies alone.
     """
     bandwidth_mhz = 30 if quick else 300
