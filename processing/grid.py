@@ -37,6 +37,11 @@ class Grid:
     def fine_bins(self) -> int:
         return self.doppler.size // self.period
 
+    @property
+    def peak_axes(self) -> tuple[Axis, ...]:
+        """The axes of the folded map along which a peak may lie between bins."""
+        return (self.range, self.doppler) if self.fine_bins > 1 else (self.range,)
+
 
 def plan_grid(radar: Radar, settings: Settings) -> Grid:
     if radar.later_subframes:

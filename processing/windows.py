@@ -86,10 +86,12 @@ class Axis:
         return self._response[np.minimum(np.abs(steps), len(self._response) - 1)]
 
     @cached_property
-    def neighbour_correlation(self) -> float:
-        """The correlation of the noise power in two bins side by side."""
-        turns = np.exp(2j * np.pi * np.arange(self.length) / self.size)
-        return float(abs(self.window**2 @ turns) / np.sum(self.window**2)) ** 2
+    def curvatures(self) -> tuple[float, float]:
+        """d bins from its peak, a tone's power is about exp(-c d^2). Gives that c, and the c of the
+        squared correlation of the noise."""
+        phase = 2 * np.pi * (np.arange(self.length) - (self.length - 1) / 2) / self.size
+        tone, noise = (np.average(phase**2, weights=self.window**n) for n in (1, 2))
+        return float(tone), float(noise)
 
     @cached_property
     def independent_step(self) -> int:

@@ -45,10 +45,9 @@ def plan_peaks(setup: Setup, channels: int, extent: Extent) -> tuple[CellFinder,
     grid, settings, finder = setup.grid, setup.settings, cell_finder(setup, channels)
     if not setup.model.has_angles or settings.dense:
         return finder, Screen(setup, finder.noise_factor)
-    alike = grid.range.neighbour_correlation, grid.doppler.neighbour_correlation
-    alike = alike if grid.fine_bins > 1 else (alike[0], 0.0)
+    curvatures = tuple(axis.curvatures for axis in grid.peak_axes)
     cells, most = finder.training_cells, _most_matched(setup)
-    levels = two_stage(settings.cfar, cells, channels, settings.pfa, extent, most, alike)
+    levels = two_stage(settings.cfar, cells, channels, settings.pfa, extent, most, curvatures)
     finder.plan = finder.plan._replace(factor=levels.first)
     per_noise = 1 / finder.plan.noise_per_statistic
     match = levels.match * per_noise * channels / setup.channels

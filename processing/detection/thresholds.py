@@ -17,11 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-_POWER_SHARE = 0.2
+_POWER_SHARE = 0.1
 """The share of the false alarms left to the power test, for echoes that fit no direction."""
-_FIRST_SLACK = 1.0
+_FIRST_SLACK = 1.5
 """The first threshold lies this many standard deviations of the other channels' noise under the
 mean power of a cell whose match is at its threshold."""
+_TONE_BIAS = 0.6
+"""A peak is placed as if it were a tone, which misses some of the noise's wider peaks. The share
+found is the ratio of their curvatures to this power, as fitted on simulated noise."""
 _LEAST_FIRST_PFA = 10.0
 """The first threshold lets at least this many times the final false alarms pass."""
 
@@ -66,11 +69,12 @@ def two_stage(
     pfa: float,
     extent: Extent,
     most_first: float,
-    correlations: tuple[float, float],
+    curvatures: tuple[tuple[float, float], ...],
 ) -> Thresholds:
     """The thresholds at which noise gives `pfa` peaks, with at most `most_first` of it matched.
 
-    `correlations` are those of the noise power in neighbouring cells, along each axis.
+    The match is tested where it peaks between the bins. `curvatures` are `Axis.curvatures` for
+    each axis of the map.
     """
     power = threshold_factor(method, cells, channels, _POWER_SHARE * pfa)
     rest, level = channels - 1, extent.level(pfa)
@@ -84,26 +88,37 @@ def two_stage(
     tails = np.geomspace(1e-3 * pfa, 0.1, 30)
     quantiles = np.concatenate([tails, np.linspace(0.1, 1, 19)[1:]])
     statistic = np.interp(np.sqrt(quantiles[1:] * quantiles[:-1]), shares, edges)[:, None]
-    factors = np.geomspace(min(level / 2 / channels, power / 2), power, 48)
-    tail = np.minimum(extent.exceeding(np.maximum(statistic * factors, 1)), 1)
-    middles = (factors[1:] + factors[:-1]) / 2
+    # A peak lies anywhere in its cell, at a mean squared distance of 1/12 on each axis.
+    shown = math.exp(-sum(noise for _, noise in curvatures) / 12)
+    factors = np.geomspace(min(level / 2 / channels, power / 2), power / shown, 48)
+    levels = np.maximum(statistic * factors, 1)
+    peaks = math.prod(
+        np.maximum(np.sqrt(noise * levels / np.pi) * (noise / tone) ** _TONE_BIAS, 1)
+        for tone, noise in curvatures
+    )
+    tail = np.minimum(extent.exceeding(levels) * peaks, 1)
+    in_cell = (factors[1:] + factors[:-1]) / 2 * shown
     # The other channels must carry the cell over the first threshold, and not over the last.
     passes = [
-        special.gammaincc(rest, statistic * np.maximum(f - middles, 0)) for f in (first, power)
+        special.gammaincc(rest, statistic * np.maximum(f - in_cell, 0)) for f in (first, power)
     ]
-    peaks = _peak_share(statistic * np.maximum(middles, first), channels, correlations)
-    rates = np.diff(quantiles) @ (-np.diff(tail) * (passes[0] - passes[1]) * peaks)
+    correlations = [math.exp(-noise) for _, noise in curvatures]
+    kept = _peak_share(statistic * np.maximum(in_cell, first), channels, correlations)
+    rates = np.diff(quantiles) @ (-np.diff(tail) * (passes[0] - passes[1]) * kept)
     rates = np.maximum(np.cumsum(rates[::-1]), 1e-300)
     match = np.interp(math.log((1 - _POWER_SHARE) * pfa), np.log(rates), factors[-2::-1])
     return Thresholds(first, float(match), power)
 
 
 def _peak_share(
-    power: NDArray[np.float64], channels: int, correlations: tuple[float, float]
+    power: NDArray[np.float64], channels: int, correlations: list[float]
 ) -> NDArray[np.float64]:
-    """How often a noise cell of this power beats its eight neighbours, taken one by one."""
-    share = np.ones_like(power)
-    for alike in (*correlations, *2 * [math.prod(correlations)]):
+    """How often a noise cell of this power beats its neighbours, taken one by one.
+
+    `correlations` are those of the power in neighbouring cells, along each axis.
+    """
+    share, diagonals = np.ones_like(power), [math.prod(correlations)] * 2 * (len(correlations) - 1)
+    for alike in (*correlations, *diagonals):
         # A neighbour is a part of this cell, and noise of its own: a noncentral chi-square.
         own = max(1 - alike, 1e-3) / 2
         share *= special.chndtr(power / own, 2 * channels, alike * power / own) ** 2

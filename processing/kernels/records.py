@@ -33,13 +33,15 @@ CANDIDATE = np.dtype(
 
 `fold` is `ANY_FOLD` unless the detector found it. `margin` is the cell's power over the threshold
 for white noise, and infinite where the detector is sure. Under 1, the cell counts only if its
-match has the energy `least_match`.
+match peaks at the energy `least_match`, in the cell or between the bins.
 
 A cell of another `kind` than `PEAK` lies beside a stronger peak, its host. The steps lead to the
 host's cell, and the parts from there to the host itself. `host_gain` is the share of the host's
 snapshot that a lone tone would put in this cell.
 """
 ANY_FOLD = -1
+LEAST_IN_CELL = 0.7
+"""A cell shows at least this share of such a peak."""
 PEAK, HIDDEN, SHOULDER = range(3)
 """A hidden cell holds an echo unlike its host's, and a shoulder more of the host's than it can."""
 

@@ -37,6 +37,7 @@ from processing.kernels.records import (
     ANY_FOLD,
     DUAL,
     HIDDEN,
+    LEAST_IN_CELL,
     OTHER,
     PEAK,
     POOR_FIT,
@@ -106,7 +107,7 @@ def _fit_cell(
     )
     first, count = (integer(cell.fold), 1) if is_given else (folds.first, folds.folds)
     search = Search(first, count, noise, _trust(plan, error, noise))
-    least = np.float64(cell.least_match) if cell.margin < 1 else 0.0
+    least = LEAST_IN_CELL * cell.least_match if cell.margin < 1 else 0.0
     match = best_match(plan, memory, plan.snapshot, search, least, NO_ECHO)
     if match.energy < least:
         return _Fit(0, 0, energy, energy, energy, 0, 0)

@@ -17,7 +17,16 @@ from processing.kernels.echoes.tones import (
     sub_bins,
 )
 from processing.kernels.jit import device, inline, kernel
-from processing.kernels.records import DUAL, HIDDEN, OTHER, SHOULDER, Candidates, Targets, integer
+from processing.kernels.records import (
+    DUAL,
+    HIDDEN,
+    OTHER,
+    PEAK,
+    SHOULDER,
+    Candidates,
+    Targets,
+    integer,
+)
 from processing.kernels.simd import LANES, Scalar, lane, splat, total, where_greater
 
 _SHARED_CELL = int(Flag.SHARED_CELL)
@@ -31,12 +40,12 @@ _FEWEST_ROWS, _MOST_ROWS = 2, 64
 _BATCH, _CLEAR = 4, 12.0
 """After each batch of training rows, an echo that is over or under its threshold by a factor of
 1 + `_CLEAR` / rows is decided."""
-_SIGNIFICANT = 2.5
+_SIGNIFICANT = 3.0
 """Noise counts as stronger in a direction if it is so by this many standard errors."""
 
 
 class Measures(NamedTuple):
-    """The rows on which noise is measured."""
+    """The rows on which noise is measured, and how an echo is tested against it."""
 
     training_step: int
     training_rows: int
@@ -44,6 +53,9 @@ class Measures(NamedTuple):
     training_bands: int
     independent_lanes: float
     """How many of 8 range bins count as independent."""
+    recovery: float
+    """A match that a cell shows a share of is tested as if it had lost that share to this power.
+    That is its peak between the bins if it is noise, which is wider than a tone."""
     is_dense: bool
 
 
@@ -55,6 +67,7 @@ def plan_measures(grid: Grid, is_dense: bool) -> Measures:
         training_rows=rows if rows >= _FEWEST_ROWS else 0,
         training_bands=min(grid.period, _MOST_ROWS // max(rows, 1)),
         independent_lanes=LANES / grid.range.independent_step,
+        recovery=min(axis.curvatures[1] / axis.curvatures[0] for axis in grid.peak_axes),
         is_dense=is_dense,
     )
 
@@ -165,16 +178,6 @@ def measure_targets(
                     z[row, column] -= in_row * relative_response(tones, RANGE, part, bins)
         target.energy, target.snr = power_of(z[1, 1]), 0
         is_hidden = cell.kind == HIDDEN
-        margin = target.energy / (energy_of(vectors, dual, layout.padded) * cell.least_match)
-        if not (
-            cell.margin > layout.size
-            or _stands_out(spectrum, layout, measures, cell, vectors, dual, margin)
-            or _stands_out(
-                spectrum, layout, measures, cell, vectors, other, np.float64(cell.margin)
-            )
-        ):
-            continue
-
         range_part, doppler_part, loss, taken = 0.0, 0.0, 1.0, np.complex64(0)
         if is_hidden:
             _around(spectrum, layout, range_bin, fine_bin, vectors, other, host)
@@ -189,6 +192,17 @@ def measure_targets(
                     for column in range(3):
                         z[row, column] += change * host[row, column]
             range_part, doppler_part, loss = sub_bins(tones, layout.fine_bins, z)
+        margin = target.energy / (energy_of(vectors, dual, layout.padded) * cell.least_match)
+        if cell.kind == PEAK:
+            margin /= loss**measures.recovery
+        if not (
+            cell.margin > layout.size
+            or _stands_out(spectrum, layout, measures, cell, vectors, dual, margin)
+            or _stands_out(
+                spectrum, layout, measures, cell, vectors, other, np.float64(cell.margin)
+            )
+        ):
+            continue
         if not target.flags & _SHARED_CELL:
             # A lone peak lies in its own bin, whatever noise or clutter do to the ratio.
             range_part = min(max(range_part, -_MAX_OFFSET), _MAX_OFFSET)
