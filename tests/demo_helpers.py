@@ -10,7 +10,7 @@ from sim_backend.emulator.firmware import Firmware
 
 
 def demo_radar(board, samples, chirps, firmware=None, subframes=(), **mimo):
-    """A slow chirp and a long frame, so that only the demo's own limits can bind. TDM by default."""
+    """A slow chirp and a long frame, so that only the demo's limits can bind. TDM by default."""
     chirp = {"start_frequency_ghz": 60.25 if "6843" in board else 77, "slope_mhz_per_us": 5}
     chirp |= {"idle_us": 10, "adc_start_us": 5, "ramp_end_us": 10 + samples / 5}
     chirp |= {"samples": samples, "sample_rate_ksps": 5000}

@@ -145,7 +145,7 @@ class Chip:
         self._enter("phase", values, 2 + 2 * self._tx_count)
         bits = whole(values[2:], 0, 1)
         need(bits[::2] == bits[1::2], "a TX changes its phase between idle time and ramp")
-        self.phases |= dict.fromkeys(self._slots(*values[:2]), [32 * bit for bit in bits[1::2]])
+        self.phases |= {slot: [32 * bit for bit in bits[1::2]] for slot in self._slots(*values[:2])}
 
     def FrameConfig(self, *values):
         self._enter("frame", values, 8 if self.version == "2.1" else 7)

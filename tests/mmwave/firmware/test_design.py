@@ -158,6 +158,6 @@ def test_experimental_opens_the_routes_that_are_offered_on_request():
 
 def test_wishes_that_only_the_demo_cannot_meet_name_the_firmware_that_can():
     wishes = Wishes(range_m=100, resolution_m=0.2, speed_m_s=3, velocity_resolution_m_s=0.05)
-    with pytest.raises(ConfigError, match="These meet every wish: studio-cli, studio-2.1"):
+    with pytest.raises(ConfigError, match=r"These meet every wish: studio-cli, studio-2\.1"):
         design_radar("awr1843boost", wishes, firmware="sdk3-demo")
     design_radar("awr1843boost", wishes, firmware="studio-cli")
