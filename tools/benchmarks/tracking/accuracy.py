@@ -16,7 +16,7 @@ from benchmarks.tracking.scores import HELD_SHARE, score, track
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=12)
+    parser.add_argument("--runs", type=int, default=8)
     parser.add_argument("--first-seed", type=int, default=100)
     arguments = parser.parse_args()
     print("Suite | Bodies held | Extra a frame | RMS of place (m), velocity, ego (m/s) | Worst ego")

@@ -32,6 +32,7 @@ class PointStream(PointSource):
     """The frames of a stored point stream. `len` and indexing count the frames that are there.
 
     A frame's `number` follows the firmware's counter, from 0, so it skips frames that were lost.
+    `open_point_stream` makes one.
 
     Attributes:
         path: The file that holds the packets.
