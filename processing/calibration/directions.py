@@ -5,16 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmwave.errors import ConfigError
+from mmwave.waveform.beamspace.patterns import Complexes, Floats, steering
 from mmwave.waveform.radar import Radar
-from processing.calibration.reflector import Complexes, Floats
+from processing.methods.search import Aperture
 
 AIM_TOLERANCE = np.radians(5.0)
 """How far channel errors and a careless aim may move the reflector from its given direction."""
 _POINTS_PER_BEAM = 6
-_MAX_GRID = 2**24
-_ZOOMS = 5
-_ZOOM = np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 7)]), axis=-1).reshape(-1, 2)
 
 Score = Callable[[Complexes, Complexes], Floats]
 """From the phases [direction, tx] and [direction, rx] to how well each direction fits."""
@@ -34,6 +31,26 @@ class Aim(NamedTuple):
     elevation: float | None
 
 
+class _Box(Aperture):
+    """A search that stays between two azimuths and two elevations, and steers TX and RX apart."""
+
+    zoom, zooms = np.linspace(-1, 1, 7), 5
+
+    def __init__(self, tx: Floats, rx: Floats, low: Floats, high: Floats) -> None:
+        self._antennas, self.low, self.high = np.concatenate([tx, rx]), low, high
+        corners = np.array([tx.min(axis=0) + rx.min(axis=0), tx.max(axis=0) + rx.max(axis=0)])
+        # Only the virtual array's size and the number of antennas set the grid and its limit.
+        outline = np.linspace(corners[0], corners[1], len(self._antennas))
+        super().__init__(outline, (low[0], high[0]), (low[1], high[1]), _POINTS_PER_BEAM)
+
+    def steer(self, u: Floats, w: Floats) -> Complexes:
+        """Here the two coordinates are azimuth and elevation."""
+        return steering(self._antennas, np.sin(u) * np.cos(w), np.sin(w))
+
+    def allowed(self, directions: Floats) -> Floats:
+        return np.clip(directions, self.low, self.high)
+
+
 class Sky:
     """The directions that a reflector may have: near those that are known, and else any.
 
@@ -47,42 +64,33 @@ class Sky:
         elevation: float | None = None,
         tolerance: float = 0.0,
     ) -> None:
-        self._tx, self._rx = radar.tx_wavelengths * (1, -1), radar.rx_wavelengths * (1, -1)
+        self._tx, self._rx = radar.tx_wavelengths, radar.rx_wavelengths
         aperture = np.ptp(self._tx, axis=0) + np.ptp(self._rx, axis=0)
         self.measures = tuple(bool(size > 1e-3) for size in aperture)
         """Whether the antennas span any width, and any height."""
         centre = np.array([azimuth or 0.0, elevation or 0.0])
         reach = np.array([np.pi / 2 if a is None else tolerance for a in (azimuth, elevation)])
         reach *= self.measures
-        self._low, self._high = np.clip([centre - reach, centre + reach], -np.pi / 2, np.pi / 2)
-        counts = np.ceil(2 * reach * aperture * _POINTS_PER_BEAM / 2).astype(int) * 2 + 1
-        if counts.prod() * (len(self._tx) + len(self._rx)) > _MAX_GRID:
-            raise ConfigError(
-                f"An array of {aperture[0]:g} by {aperture[1]:g} wavelengths has too many beams "
-                "to search. Check that its positions are in wavelengths."
-            )
-        self._step = 2 * reach / np.maximum(counts - 1, 1)
-        axes = map(np.linspace, self._low, self._high, counts)
-        self._grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        self._phases = self._steer(self._grid)
+        low, high = np.clip([centre - reach, centre + reach], -np.pi / 2, np.pi / 2)
+        self._box = _Box(self._tx, self._rx, low, high)
 
     def phases(self, direction: Direction) -> tuple[Complexes, Complexes]:
         """What a plane wave gives each TX and each RX."""
-        tx, rx = self._steer(np.array([direction]))
-        return tx[0], rx[0]
+        (vector,), count = self._box.vectors(direction), len(self._tx)
+        return vector[:count], vector[count:]
 
     def best(self, score: Score) -> tuple[Direction, float]:
         """The direction of the highest score, and that score."""
-        best = self._grid[score(*self._phases).argmax()]
-        for zoom in range(_ZOOMS):
-            points = np.clip(best + _ZOOM * self._step / 3**zoom, self._low, self._high)
-            scores = score(*self._steer(points))
-            best = points[scores.argmax()]
-        return self._nearest_alike(best), float(scores.max())
+
+        def of_vectors(vectors: Complexes) -> Floats:
+            return score(vectors[:, : len(self._tx)], vectors[:, len(self._tx) :])
+
+        top = self._box.top(of_vectors)
+        return self._nearest_alike(np.array(top)), float(of_vectors(self._box.vectors(top))[0])
 
     def _nearest_alike(self, angles: Floats) -> Direction:
         """The most central of the directions that a sparse array cannot tell from this one."""
-        cosines = _cosines(angles[None])[0]
+        cosines = np.array([np.sin(angles[0]) * np.cos(angles[1]), np.sin(angles[1])])
         virtual = (self._tx[:, None] + self._rx).reshape(-1, 2)
         for axis, positions in enumerate((virtual - virtual[0]).T):
             gaps = np.diff(np.unique(np.round(positions, 6)))
@@ -91,17 +99,8 @@ class Sky:
                 cosines[axis] -= np.rint(cosines[axis] * gaps.min()) / gaps.min()
         u, w = cosines
         nearest = np.array([np.arctan2(u, np.sqrt(max(1 - u * u - w * w, 0))), np.arcsin(w)])
-        inside = np.all((self._low - 1e-9 <= nearest) & (nearest <= self._high + 1e-9))
+        inside = np.all((self._box.low - 1e-9 <= nearest) & (nearest <= self._box.high + 1e-9))
         return Direction(*map(float, nearest if inside else angles))
-
-    def _steer(self, angles: Floats) -> tuple[Complexes, Complexes]:
-        radians = 2 * np.pi * _cosines(angles)
-        return np.exp(1j * (radians @ self._tx.T)), np.exp(1j * (radians @ self._rx.T))
-
-
-def _cosines(angles: Floats) -> Floats:
-    azimuth, elevation = angles.T
-    return np.stack([np.sin(azimuth) * np.cos(elevation), np.sin(elevation)], axis=-1)
 
 
 def plane_wave_score(channels: Complexes, weights: Complexes | None = None) -> Score:

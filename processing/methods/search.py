@@ -1,13 +1,15 @@
-"""The search over directions that every angle method shares.
+"""The search over directions for any score, which the angle methods and calibration share.
 
 A direction is (u, w) = (sin(azimuth) cos(elevation), sin(elevation)). A score takes steering
-vectors [direction, element] and gives a number for each.
+vectors [direction, element] and gives a number for each. The chain's own match has one fixed score,
+and is compiled; see `kernels.echoes.match`.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmwave.errors import ConfigError
 from mmwave.waveform.beamspace.patterns import Complexes, Floats, Span, steering, width
@@ -21,7 +23,6 @@ _MAX_TABLE = 2**24
 _GRID_SHARE = 0.85
 """On a sparse array the grid may favour a sidelobe, so peaks down to this share are climbed too."""
 _SAME_PEAK = 0.9999
-_ZOOM = np.linspace(-1, 1, 9)
 _SWEEPS = 40
 _SPARE_PEAKS = 3
 
@@ -31,6 +32,9 @@ class Aperture:
 
     A span of no width holds that cosine fixed.
     """
+
+    zoom, zooms = np.linspace(-1, 1, 9), 7
+    """A climb tries these offsets, in steps that shrink to a third, this many times."""
 
     def __init__(
         self, positions: Floats, u_span: Span, w_span: Span = (0, 0), per_beam: int = 5
@@ -49,11 +53,26 @@ class Aperture:
         self.steps = (u_span[1] - u_span[0]) / counts[0], (w_span[1] - w_span[0]) / counts[1]
         self.u = u_span[0] + (np.arange(counts[0]) + 0.5) * self.steps[0]
         self.w = w_span[0] + (np.arange(counts[1]) + 0.5) * self.steps[1]
-        self._table = steering(positions, self.u[:, None], self.w).reshape(-1, len(positions))
+        self._table = self.steer(
+            *(both.ravel() for both in np.meshgrid(self.u, self.w, indexing="ij"))
+        )
 
-    def vectors(self, directions: Sequence[Direction]) -> Complexes:
+    def steer(self, u: Floats, w: Floats) -> Complexes:
+        """What a score takes for some directions: [direction, element]."""
+        return steering(self.positions, u, w)
+
+    def allowed(self, directions: Floats) -> Floats:
+        """Where a climb may go instead of `directions`. Here it may leave the spans."""
+        return directions
+
+    def vectors(self, directions: ArrayLike) -> Complexes:
         """[direction, element]"""
-        return steering(self.positions, *np.reshape(directions, (-1, 2)).T)
+        return self.steer(*np.reshape(directions, (-1, 2)).T)
+
+    def top(self, score: Score) -> Direction:
+        """The top of the peak that holds the grid's best point."""
+        row, column = divmod(int(np.argmax(score(self._table))), len(self.w))
+        return self.climb(score, (self.u[row], self.w[column]))
 
     def best(self, score: Score) -> Direction:
         return self.peaks(score, 1, least=_GRID_SHARE)[0]
@@ -77,13 +96,13 @@ class Aperture:
         return [climbed[n] for n in kept[:count]]
 
     def climb(self, score: Score, start: Direction, steps: Direction | None = None) -> Direction:
-        """The top of the peak within about `steps` of `start`, to a thousandth of a step."""
-        offsets = [_ZOOM * step if step else np.zeros(1) for step in steps or self.steps]
+        """The top of the peak within about `steps` of `start`."""
+        offsets = [self.zoom * step if step else np.zeros(1) for step in steps or self.steps]
         pattern = np.stack(np.meshgrid(*offsets), axis=-1).reshape(-1, 2)
         top = np.array(start)
-        for _ in range(7):
-            around = top + pattern
-            top = around[np.argmax(score(steering(self.positions, *around.T)))]
+        for _ in range(self.zooms):
+            around = self.allowed(top + pattern)
+            top = around[np.argmax(score(self.vectors(around)))]
             pattern = pattern / 3
         return float(top[0]), float(top[1])
 
