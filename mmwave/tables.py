@@ -41,7 +41,8 @@ AnyCase = BeforeValidator(_plain_name)
 class Table(BaseModel):
     """A table of a user's file. Unknown keys and non-finite numbers are errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # A run reads few kinds of table, so each one's validator is built at its first use.
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 TableT = TypeVar("TableT", bound=Table)

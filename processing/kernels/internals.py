@@ -75,6 +75,17 @@ class _KernelCode(JITCodeLibrary):  # type: ignore[misc]
         passes = binding.create_pass_builder(self._codegen._tm, tuning)
         passes.getModulePassManager().run(self._final_module, passes)
 
+    def serialize_using_object_code(self) -> Any:
+        # Numba also keeps a function's LLVM code, for others to link in. Nothing links a kernel,
+        # and reading that code is most of the time that loading takes, so only its names are kept.
+        module = self._final_module
+        functions = (each.name for each in module.functions if not each.is_declaration)
+        variables = (each.name for each in module.global_variables if "NumbaEnv" in each.name)
+        lines = [f'define void @"{name}"() {{ ret void }}' for name in functions]
+        lines += [f'@"{name}" = common global i8* null' for name in variables]
+        names = binding.parse_assembly("\n".join(lines)).as_bitcode()
+        return self.name, "object", (self._get_compiled_object(), names)
+
 
 class _ColdKernelCode(_KernelCode):
     effort = 1

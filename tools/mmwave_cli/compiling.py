@@ -25,6 +25,21 @@ if TYPE_CHECKING:
 _HELPER = [sys.executable, "-P", "-m", "mmwave_cli.compiling"]
 
 
+def with_deep_stack(work: Callable[[], object]) -> None:
+    """Call `work` with room for all its calls in one block of Python's stack.
+
+    CPython maps and unmaps a block whenever a call crosses the end of one, and importing Numba or
+    compiling can do so 15,000 times. A frame that needs just over half a large block leaves the
+    other half to the calls below it.
+    """
+
+    def call() -> None:
+        work()
+
+    call.__code__ = call.__code__.replace(co_stacksize=2**16)
+    call()
+
+
 def usable_cores() -> int:
     """How many cores this process may run on."""
     if hasattr(os, "sched_getaffinity"):
@@ -136,4 +151,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    with_deep_stack(_serve)

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mmwave_cli import console
+from mmwave_cli.compiling import with_deep_stack
 from mmwave_cli.stopping import orderly_stops
 from mmwave_cli.usage import Command
 
@@ -78,13 +79,13 @@ def main(arguments: list[str] | None = None) -> None:
     # Our matrices are small, and BLAS's idle threads would spin on the cores that frames need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Numba has so many objects that collecting, as they load and as Python ends, slows a short run.
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     console.warned.clear()
     with warnings.catch_warnings(), orderly_stops():
         warnings.showwarning = _show_warning
         try:
-            build_app()(args=arguments, prog_name="mmwave")
+            with_deep_stack(lambda: build_app()(args=arguments, prog_name="mmwave"))
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
             console.fail(

@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import functools
+import importlib.util
 import inspect
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -99,6 +101,22 @@ def frame_numbers(
     return range(available)[first:][:count]
 
 
+def _shorten_start() -> None:
+    """Two things that together take a tenth off a short run of the chain."""
+    import numpy as np
+
+    # Once it has freed a large block, glibc reuses memory for smaller ones, and maps no new pages.
+    np.empty(30 * 2**20, np.uint8)
+    # SciPy imports these parts of NumPy and never uses them. This way they load at their first use.
+    for part in ("f2py", "testing"):
+        name = f"numpy.{part}"
+        if name not in sys.modules and (spec := importlib.util.find_spec(name)) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, part, module)
+
+
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Turn each of a command's dataclass parameters into one flag for each of its fields."""
     parameters = inspect.signature(command).parameters.values()
@@ -111,6 +129,7 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        _shorten_start()
         for name, group in groups.items():
             arguments[name] = group(**{field: arguments.pop(field) for field in fields[name]})
         command(**arguments)
