@@ -22,6 +22,8 @@ _MOST_ROUNDS = 5
 """Each costs up to 1.6 bare FFTs of the frame. Scattered bursts need two to four."""
 _MOST_LOST = 0.75
 """With more of its chirps lost, a frame is left as it is."""
+_LONG_GAP = 0.05
+"""The rounds may not suffice where more than this share of the chirps is lost in a row."""
 _STRONG = 13.0
 """A cell is modelled from this many times the median power at its range. Bursts and gaps are alike
 on all RX, so their power is exponential, and passes this in one cell of ten thousand."""
@@ -88,7 +90,10 @@ class Repairer:
                 if bursts is None and frame.is_whole:
                     return
                 trust = bursts.trust * received if bursts else received
-            model.mix(trust / max(1 - model.missing_share(trust), 1 / _MOST_GAIN))
+            if len(floors_db) < _MOST_ROUNDS:
+                model.mix(trust / max(1 - model.missing_share(trust), 1 / _MOST_GAIN))
+            else:
+                model.mix(trust * _fading(frame.whole_chirps))
         if bursts and (rise_db := floors_db[0] - floors_db[-1]) > _LEAST_RISE_DB:
             maps.flags |= int(Flag.INTERFERENCE)
             maps.interference = Interference(bursts.chirp_share, rise_db)
@@ -102,6 +107,19 @@ def rehearse_repair(transform: Transform, frame: Frame) -> None:
     model.load(frame)
     model.fit(model.folded_power())
     model.mix(model.residual())
+
+
+def _fading(whole: NDArray[np.bool_]) -> Float32s:
+    """[chirp]: a trust that falls smoothly towards each long gap, over half the gap's length.
+
+    The model of a long gap stays wrong, and a step from it to the samples would have far sidelobes.
+    """
+    edges = np.flatnonzero(np.diff(whole, prepend=True, append=True)).reshape(-1, 2)
+    chirps, trust = np.arange(len(whole)), np.ones(len(whole), np.float32)
+    for start, stop in edges[np.diff(edges)[:, 0] > _LONG_GAP * len(whole)]:
+        away = np.maximum(start - chirps, chirps + 1 - stop) / ((stop - start) / 2)
+        trust *= np.sin(np.pi / 2 * np.clip(away, 0, 1)) ** 2
+    return trust
 
 
 def _median(power: Float32s) -> NDArray[np.float32]:
