@@ -41,12 +41,15 @@ _SHAKE = 0.01
 _TRIALS, _TRIALS_WHILE_SURE = 64, 12
 _MOST_VOTERS = 96
 _ROUNDS = 3
+_CHANCE_M_S = 10.0
+"""The Doppler of a point that is not still is spread over this much, or over the span."""
 _PLACE_SHARE = 0.12
 """A place is at least this share of the scene's depth. Otherwise a car that keeps pace or crosses
 the beam, and so looks slow, would count as many small things."""
 _ONE_BODY_M_S = 2.5
-_SWITCH_FACTOR = 1.15
-"""A velocity unlike the last must be supported this much better, as radars do not jump."""
+_SWITCH_FACTOR, _TRUSTED_FRAMES = 1.15, 10
+"""A velocity unlike the last must be supported this much better, as radars do not jump. The factor
+grows by 1 over the frames in which the last has held, which keeps its own aliases out."""
 _PLACES_TO_START, _PLACES_TO_GO_ON, _PLACES_TO_STAND = 3.5, 1.5, 0.5
 """Separate places that must agree: on a new velocity, on one near the last, and on still none."""
 _LEAST_SHARE = 0.25
@@ -110,7 +113,10 @@ def _worth(m: Record, variance: float) -> float:
 
 @device
 def _support(found: Records, sensors: Records, vx: float, vy: float, stride: int) -> float:
-    """The votes for a velocity. A point that fits only thanks to its rough angle counts less."""
+    """The votes for a velocity. Each counts by the log of its odds against a chance fit.
+
+    A faster radar has wider gates, so by plain votes its aliases would win.
+    """
     total = 0.0
     for n in range(0, len(found), stride):
         m: Record = found[n]
@@ -118,8 +124,8 @@ def _support(found: Records, sensors: Records, vx: float, vy: float, stride: int
             error, variance, _, _ = _misfit(m, sensors[m.sensor], vx, vy)
             agreement = 1 - error * error / (_GATE**2 * variance)
             if agreement > 0:
-                sharpness = 1 + math.sqrt(m.velocity_var / variance)
-                total += _worth(m, variance) * agreement * sharpness
+                spread = min(m.step, _CHANCE_M_S) / math.sqrt(2 * math.pi * variance)
+                total += _worth(m, variance) * agreement * math.log1p(spread)
     return total
 
 
@@ -203,7 +209,8 @@ def _estimate(found: Records, sensors: Records, motion: Record, frame: int) -> N
     vx, vy = _best_guess(found, sensors, trials, frame % 2**20 * 2039 + 1)
     other = _refine(found, sensors, vx, vy)
     lead = _support(found, sensors, other[0], other[1], 1)
-    is_better = lead > _SWITCH_FACTOR * _support(found, sensors, fit[0], fit[1], 1)
+    factor = _SWITCH_FACTOR + min(motion.credit / _TRUSTED_FRAMES, 1.0)
+    is_better = lead > factor * _support(found, sensors, fit[0], fit[1], 1)
     if is_better and other[4] >= _places_to_start(other[0], other[1], votes):
         fit = other
     elif fit[4] < _places_to_start(fit[0], fit[1], votes):

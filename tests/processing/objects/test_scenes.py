@@ -6,12 +6,17 @@ from benchmarks.tracking import real as recordings
 from benchmarks.tracking.scenes import drive, room, simulate
 from benchmarks.tracking.scores import HELD_SHARE, score, track
 from mmwave import Radar
+from processing import Settings
 
 
 def test_the_real_drive(real):
     found = recordings.drive(real)
     assert found.ego_rms_m_s < 0.1 and found.spur_tracks == 0 and found.other_tracks <= 5
     assert min(found.held[name] for name in "ABD") >= 0.9 and found.held["C"] >= 0.6
+
+
+def test_dense_points_do_not_throw_the_real_drive_into_another_fold(real):
+    assert recordings.drive(real, Settings(dense=True)).ego_rms_m_s < 0.15
 
 
 def test_the_real_walk_is_one_track_along_its_drawn_path(real):

@@ -16,7 +16,7 @@ import numpy as np
 
 from mmwave import Radar, open_frames
 from mmwave.recording.formats.point_stream import open_point_stream
-from processing import Processor
+from processing import Processor, Settings
 from processing.objects import Objects, Tracker
 
 _SPURS = ((9.5, 6.9), (19.0, 13.9), (165.0, -6.9))
@@ -54,7 +54,7 @@ class People(NamedTuple):
     top_ego_m_s: float
 
 
-def drive(real: Path) -> Drive:
+def drive(real: Path, settings: Settings | None = None) -> Drive:
     folder = real / "captures" / "xwr1843-road-drive"
     truth = _truth(folder)
     waveform, known = truth["waveform"], truth["computed"]
@@ -68,7 +68,7 @@ def drive(real: Path) -> Drive:
         }
     )
     with open_frames(folder / "adc_data.bin", radar) as frames:
-        results = list(map(Tracker(radar).update, Processor(radar).point_frames(frames)))
+        results = list(map(Tracker(radar).update, Processor(radar, settings).point_frames(frames)))
     tracks, ego = (np.concatenate([getattr(r, key) for r in results]) for key in ("tracks", "ego"))
 
     def is_at(range_m: float, velocity_m_s: float) -> Any:
