@@ -21,9 +21,9 @@ from processing.transform import Interference, RangeDoppler, Transform
 _MOST_ROUNDS = 5
 """Each costs up to 1.6 bare FFTs of the frame. Scattered bursts need two to four."""
 _MOST_LOST = 0.75
-"""With more of its chirps lost, a frame is left as it is."""
-_LONG_GAP = 0.05
-"""The rounds may not suffice where more than this share of the chirps is lost in a row."""
+"""With more than this share of the chirps lost, the gaps are left empty."""
+_LONGEST_GAP = 0.15
+"""So is one of more than this share of them in a row: half filled, it makes more ghosts."""
 _STRONG = 13.0
 """A cell is modelled from this many times the median power at its range. Bursts and gaps are alike
 on all RX, so their power is exponential, and passes this in one cell of ten thousand."""
@@ -55,9 +55,10 @@ class Repairer:
         maps.load(frame)
         if not self._transform.settings.repair:
             return
-        is_suspect, lost = self._is_suspect(frame, maps), len(frame.lost_chirps)
-        if (is_suspect or lost) and lost <= _MOST_LOST * frame.radar.chirps:
-            self._repair(frame, maps, is_suspect)
+        is_suspect = self._is_suspect(frame, maps)
+        gaps = np.flatnonzero(_short_gaps(frame)).tolist() if frame.lost_chirps else []
+        if is_suspect or gaps:
+            self._repair(frame, maps, gaps, is_suspect)
 
     @cached_property
     def _model(self) -> FrameModel:
@@ -67,10 +68,12 @@ class Repairer:
     def _find_bursts(self) -> BurstFinder:
         return BurstFinder(self._transform, self._model.window_power)
 
-    def _repair(self, frame: Frame, maps: RangeDoppler, seeks_bursts: bool) -> None:
+    def _repair(
+        self, frame: Frame, maps: RangeDoppler, gaps: list[int], seeks_bursts: bool
+    ) -> None:
         model = self._model
         lost = np.zeros(model.window_power.shape, bool)
-        lost[:, list(frame.lost_chirps)] = True
+        lost[:, gaps] = True
         received = trust = (~lost).astype(np.float32)
         model.load(frame)
         model.mix(trust)
@@ -87,17 +90,14 @@ class Repairer:
             model.fit(_gains(power, floor, doubt))
             if seeks_bursts:
                 bursts = self._find_bursts(model.residual(), lost)
-                if bursts is None and frame.is_whole:
+                if bursts is None and not gaps:
                     return
                 trust = bursts.trust * received if bursts else received
-            if len(floors_db) < _MOST_ROUNDS:
-                model.mix(trust / max(1 - model.missing_share(trust), 1 / _MOST_GAIN))
-            else:
-                model.mix(trust * _fading(frame.whole_chirps))
+            model.mix(trust / max(1 - model.missing_share(trust), 1 / _MOST_GAIN))
         if bursts and (rise_db := floors_db[0] - floors_db[-1]) > _LEAST_RISE_DB:
             maps.flags |= int(Flag.INTERFERENCE)
             maps.interference = Interference(bursts.chirp_share, rise_db)
-        if maps.flags:
+        if gaps or maps.interference:
             model.fill(maps)
 
 
@@ -109,17 +109,14 @@ def rehearse_repair(transform: Transform, frame: Frame) -> None:
     model.mix(model.residual())
 
 
-def _fading(whole: NDArray[np.bool_]) -> Float32s:
-    """[chirp]: a trust that falls smoothly towards each long gap, over half the gap's length.
-
-    The model of a long gap stays wrong, and a step from it to the samples would have far sidelobes.
-    """
-    edges = np.flatnonzero(np.diff(whole, prepend=True, append=True)).reshape(-1, 2)
-    chirps, trust = np.arange(len(whole)), np.ones(len(whole), np.float32)
-    for start, stop in edges[np.diff(edges)[:, 0] > _LONG_GAP * len(whole)]:
-        away = np.maximum(start - chirps, chirps + 1 - stop) / ((stop - start) / 2)
-        trust *= np.sin(np.pi / 2 * np.clip(away, 0, 1)) ** 2
-    return trust
+def _short_gaps(frame: Frame) -> NDArray[np.bool_]:
+    """[chirp]: those that were lost and can be refilled."""
+    lost = ~frame.whole_chirps
+    if lost.mean() > _MOST_LOST:
+        return np.zeros_like(lost)
+    for start, stop in np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2):
+        lost[start:stop] = stop - start <= _LONGEST_GAP * len(lost)
+    return lost
 
 
 def _median(power: Float32s) -> NDArray[np.float32]:

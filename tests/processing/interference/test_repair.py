@@ -130,6 +130,15 @@ def test_a_refilled_gap_leaves_a_tenth_of_the_error_of_an_empty_one():
     assert np.abs(refilled - expected).max() < 0.1 * np.abs(empty - expected).max()
 
 
+def test_a_gap_too_long_to_fill_is_left_empty():
+    cube, processor = frame_of(DDMA).cube.copy(), Processor(DDMA)
+    cube[60:120] = 0
+    maps = processor.range_doppler(Frame(DDMA, cube, lost_chirps=tuple(range(60, 120))))
+    plain = Processor(DDMA, Settings(repair=False)).range_doppler(cube)
+    assert maps.flags == Flag.LOST_DATA
+    assert maps.values.tobytes() == plain.values.tobytes()
+
+
 def test_bursts_and_loss_together_and_in_one_subframe_only():
     later = {"chirps": 96, "start_ms": 20, "chirp": CHIRP, "mimo": {"scheme": "tdm"}}
     radar = make_radar(subframes=[later])

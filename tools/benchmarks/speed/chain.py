@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.interference import with_bursts, with_loss
+from benchmarks.accuracy.interference import with_bursts
 from benchmarks.accuracy.real_scenes import road
 from benchmarks.timing import FFT, bare_fft, race, served, show, timer
 from benchmarks.trials import build_radar, scattered, scenes
@@ -43,7 +43,7 @@ def reference(rounds: int) -> None:
         ("300 targets", frames_with(radar, 300), 8),
         ("a road of 400 scatterers", road_frames(radar), 8),
         ("bursts of 35 dB", [frame for _, frame in with_bursts(radar, 4)], 4),
-        ("30% lost, the most rounds", [frame for _, frame in with_loss(radar, 2, 0.3, True)], 2),
+        ("the same beside 100 dB: most rounds", [f for _, f in with_bursts(radar, 2, 100)], 2),
     ):
         points = np.mean([len(processor.points(frame)) for frame in frames])
         timers[f"{name} ({points:.0f} points)"] = timer(processor.points, frames, repeats)
