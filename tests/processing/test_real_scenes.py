@@ -128,3 +128,11 @@ def test_a_board_that_is_far_off_or_wrongly_named_draws_a_warning():
     other = replace(RADAR, array=Radar.load("iwr6843ods-tdm").array, board=None, firmware=None)
     assert "Check --board" in warning_for(RADAR, other)
     assert warning_for(RADAR, replace(RADAR, array=None, board=None)) is None
+
+
+def test_the_difference_of_two_echoes_in_one_cell_is_no_neighbour():
+    radar = evm(samples=256)
+    for seed in range(6):
+        targets = [target_at(radar, 5.07, 14.81, -31, 35), target_at(radar, 5.07, -17.85, -42, 35)]
+        points = Processor(radar).points(frame_of(radar, targets, seed=seed))
+        assert np.sort(points["velocity_m_s"]) == pytest.approx([-17.85, 14.81], abs=0.05)

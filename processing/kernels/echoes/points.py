@@ -22,6 +22,8 @@ _OWN_ENERGY = 2.0
 """An echo must have this times the energy that the skirts of other targets could give it."""
 _ALIKE = 0.3
 """An echo whose dual takes up less of a target is no copy of it."""
+_ALIKE_IN_MIX = 0.1
+"""Beside a host of several echoes their difference shows, which is only partly like each."""
 _SPREAD = 0.05
 """A peak may be two echoes within a beam of each other. Their difference then shows beside it, with
 up to this share of its energy there."""
@@ -149,7 +151,8 @@ def drop_repeats(
                 overlap = _overlap(
                     vectors, layout, (3 * number + DUAL) * floats, (3 * n + VECTOR) * floats, -bands
                 )
-                if overlap > _ALIKE:
+                is_mixed = is_in_host and other.flags & _SHARED_CELL != 0
+                if overlap > (_ALIKE_IN_MIX if is_mixed else _ALIKE):
                     explained += overlap * gain * gain * other.snr * other.noise
         if target.energy < _OWN_ENERGY * explained:
             target.snr, ranges[number] = 0, np.inf
