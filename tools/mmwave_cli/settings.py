@@ -38,10 +38,11 @@ def _flag(setting: Field[Any]) -> inspect.Parameter:
     name, text = setting.name.replace("_", "-"), setting.metadata["help"]
     if names := setting.metadata.get("names"):
         text += f": {', '.join(names[:-1])} or {names[-1]}"
+    edges = "LOWER UPPER" if "elevation" in name else "LEFT RIGHT"
     option = Option(
         f"--{name}/--no-{name}" if setting.default is True else f"--{name}",
         help=f"{text}.",
-        metavar="LEFT RIGHT" if setting.type == tuple[float, float] | None else None,
+        metavar=edges if setting.type == tuple[float, float] | None else None,
         show_default=setting.default not in (0, math.inf),
     )
     kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[setting.type, option]  # type: ignore[name-defined]
