@@ -1,8 +1,8 @@
 """The time of one frame on one core, from ADC words to points, beside a bare FFT and the peers.
 
-python3.12 -m venv ../peers
-../peers/bin/pip install openradar xwr mmwcore scikit-learn matplotlib pyserial
-python -m benchmarks.speed.chain --peers ../peers
+python3.12 -m venv ../../peers
+../../peers/bin/pip install openradar xwr mmwcore scikit-learn matplotlib pyserial
+python -m benchmarks.speed.chain --peers ../../peers
 """
 
 import argparse
