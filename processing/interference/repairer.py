@@ -20,9 +20,11 @@ from processing.transform import Interference, RangeDoppler, Transform
 
 _MOST_ROUNDS = 5
 """Each costs up to 1.6 bare FFTs of the frame. Scattered bursts need two to four."""
+_SEEKING_ROUNDS = 3
+"""After these the bursts stay as they were found, and only their filling improves."""
 _MOST_LOST = 0.75
 """With more than this share of the chirps lost, the gaps are left empty."""
-_LONGEST_GAP = 0.15
+_LONGEST_GAP = 1 / 8
 """So is one of more than this share of them in a row: half filled, it makes more ghosts."""
 _STRONG = 13.0
 """A cell is modelled from this many times the median power at its range. Bursts and gaps are alike
@@ -79,7 +81,7 @@ class Repairer:
         model.mix(trust)
         amplitudes: Float32s | None = None
         bursts, floors_db = None, []
-        for _ in range(_MOST_ROUNDS):
+        for done in range(_MOST_ROUNDS):
             power, before = model.folded_power(), amplitudes
             amplitudes, floor = np.sqrt(power), _median(power)
             floors_db.append(10 * float(np.log10(floor + _TINY).mean()))
@@ -88,7 +90,7 @@ class Repairer:
             elif ((doubt := np.square(amplitudes - before)) <= _SETTLED * floor).all():
                 break
             model.fit(_gains(power, floor, doubt))
-            if seeks_bursts:
+            if seeks_bursts and done < _SEEKING_ROUNDS:
                 bursts = self._find_bursts(model.residual(), lost)
                 if bursts is None and not gaps:
                     return

@@ -91,7 +91,7 @@ def main() -> None:
         "no bursts": lambda r: with_bursts(r, n, frame_share=0),
         "10% lost, scattered": lambda r: with_loss(r, n, 0.1, in_a_row=False),
         "5% lost in a row": lambda r: with_loss(r, n, 0.05, in_a_row=True),
-        "15% lost in a row": lambda r: with_loss(r, n, 0.149, in_a_row=True),
+        "10% lost in a row": lambda r: with_loss(r, n, 0.1, in_a_row=True),
         "30% lost in a row": lambda r: with_loss(r, n, 0.3, in_a_row=True),
     }
     for title, radar, cases in (
