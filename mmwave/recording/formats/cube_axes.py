@@ -58,6 +58,15 @@ def parse_axes(axes: str | Sequence[str] | None) -> AxisNames:
     return AxisNames(variable.strip() or None, names)
 
 
+def keeps_order(names: Names, stated: Names) -> bool:
+    """Whether the names lie in the stated order. Some may be unsaid, and `chirp` may be split."""
+
+    def split(order: Names) -> list[str]:
+        return [part for name in order for part in (("loop", "tx") if name == "chirp" else (name,))]
+
+    return split(names) == [name for name in split(stated) if name in split(names)]
+
+
 def axis_sizes(radar: Radar) -> dict[str, int]:
     """The length of each axis but `frame`. `tx` counts the chirps of a loop, in their order."""
     chirps, rx, samples = radar.cube_shape

@@ -19,6 +19,7 @@ from mmwave.recording.formats.cube_axes import (
     Reading,
     axis_sizes,
     describe_sizes,
+    keeps_order,
     named_reading,
     parse_axes,
     unaided_readings,
@@ -165,11 +166,13 @@ def frames_in_file(
     """The frames of the one array in a file that fits the radar."""
     _refuse_subframes(radar, file.path)
     arrays, labels, names = chosen_arrays(file, axes), file.labels, axes.names
-    if labels and not names:
+    is_export = bool(labels) and set(arrays) <= {"", EXPORT_VARIABLE}
+    if labels and (is_export or not names):
         names = parse_axes(labels.dimensions).names
+        _refuse_other_order(file, axes.names, names)
     fitting = {name: found for name, a in arrays.items() if (found := _readings(a, names, radar))}
     if not fitting:
-        raise RecordingError(_misfit(CubeFile(file.path, arrays), names, radar))
+        raise RecordingError(_misfit(CubeFile(file.path, arrays), names, radar, is_export))
     (variable, readings), *others = fitting.items()
     if others:
         raise RecordingError(
@@ -203,6 +206,23 @@ def frames_in_file(
             f"{file.path.name}. {cure}"
         )
     return CubeFrames(array, reading, radar, label, notes, labels)
+
+
+def _refuse_other_order(file: CubeFile, names: Names, stated: Names) -> None:
+    """Axes of equal length fit in either order, so only an export's own word tells them apart."""
+    is_matlab = any(array.is_column_major for array in file.arrays.values())
+    slowest_first, orders = (
+        (stated[::-1], (names, names[::-1])) if is_matlab else (stated, (names,))
+    )
+    if any(keeps_order(order, slowest_first) for order in orders):
+        return
+    is_beside = file.labels_path != file.path
+    cure = f"move {file.labels_path.name} away" if is_beside else "save it alone in a new file"
+    raise RecordingError(
+        f"{file.labels_path} states the axes [{', '.join(stated)}], not [{', '.join(names)}]. "
+        f"Leave out --axes. If you have rearranged the cube since its export, {cure} and name "
+        "the config with --radar."
+    )
 
 
 def chosen_arrays(file: CubeFile, axes: AxisNames) -> dict[str, StoredArray]:
@@ -239,10 +259,10 @@ def _readings(array: StoredArray, names: Names, radar: Radar) -> list[Reading]:
     return [reading for reading in found if reading][:1]
 
 
-def _misfit(file: CubeFile, names: Names, radar: Radar) -> str:
+def _misfit(file: CubeFile, names: Names, radar: Radar, is_export: bool) -> str:
     """Why no array fits, and what would."""
     array = max(file.arrays.values(), key=lambda array: array.size)
-    if names and (readings := _readings(array, (), radar)):
+    if names and not is_export and (readings := _readings(array, (), radar)):
         options = " or ".join(f"--axes {each.option}" for each in readings[:6])
         cure = f"The shape fits {options}"
     elif (array.dtype.kind == "c") != radar.adc.is_complex and unaided_readings(
@@ -252,6 +272,8 @@ def _misfit(file: CubeFile, names: Names, radar: Radar) -> str:
             f"{file.path} holds {array.dtype}, but the config has {radar.adc.format} samples. "
             "Correct the format in [adc], or save I + 1j * Q."
         )
+    elif is_export:
+        cure = "An export states its axes and its config. Leave out --radar, or export it again."
     else:
         cure = "Correct the config, or name the axes in their order with --axes, from frame, "
         cure += "chirp, loop, tx, rx, sample and iq."

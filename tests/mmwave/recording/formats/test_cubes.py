@@ -165,6 +165,27 @@ def test_our_own_exports_open_with_their_radar_times_and_losses(name, board, cli
     ]
 
 
+@pytest.mark.parametrize("name", ["a.npy", "a.mat", "a.h5"])
+def test_an_export_is_read_in_no_order_but_its_own(name, cli, tmp_path):
+    radar = make_radar(chirps=16, chirp={"samples": 16}, mimo={"scheme": "tdm", "tx": [0, 1]})
+    run, path = record(tmp_path / "run", radar, simulated(radar)), tmp_path / name
+    assert cli("convert", run, "-o", path).status == 0
+    for axes in ("frame,chirp,rx,sample", "chirp,rx,sample", "frame,loop,tx,rx,sample"):
+        np.testing.assert_array_equal(read(path, None, axes=axes), read(run, None))
+    for axes in (
+        "frame,sample,rx,chirp",
+        "chirp,rx,sample,frame",
+        "tx,loop,rx,sample",
+        "rx,chirp,sample",
+    ):
+        with pytest.raises(RecordingError, match=r"states the axes .* Leave out --axes\."):
+            read(path, None, axes=axes)
+    other = make_radar(chirps=4, chirp={"samples": 64}, mimo={"scheme": "single"})
+    with pytest.raises(RecordingError, match="Leave out --radar") as error:
+        read(path, other)
+    assert "--axes" not in str(error.value)
+
+
 @pytest.mark.parametrize("stage", ["virtual", "image"])
 def test_a_later_stage_is_refused_by_name(stage, tmp_path):
     labels = {"stage": stage, "radar_toml": RADAR.to_toml(), "format_version": 1}
