@@ -67,8 +67,8 @@ class Settings:
     cfar_axis: str = _setting("auto", "Where the training cells lie", names=CFAR_AXES)
     training_cells: int = _setting(16, "On each side", limits=(1, 256))
     guard_cells: int = _setting(2, "On each side", limits=(0, 256))
-    min_range_m: float = _setting(0.0, "Drop nearer points", limits=(0, math.inf))
-    max_range_m: float = _setting(math.inf, "Drop farther points", limits=(0, math.inf))
+    min_range_m: float = _setting(0.0, "Leave out all that is nearer", limits=(0, math.inf))
+    max_range_m: float = _setting(math.inf, "Leave out all that is farther", limits=(0, math.inf))
     fov_azimuth_deg: tuple[float, float] | None = _setting(
         None, "The field of view: drop points outside"
     )

@@ -75,6 +75,12 @@ def test_cubes_are_read_back_with_axes_that_place_the_target(board, name, read, 
     assert (axes["range_m"][column], axes["velocity_m_s"][row]) == pytest.approx((12, -6), abs=0.6)
 
 
+def test_the_help_speaks_of_no_points_where_a_cube_is_cropped(cli):
+    lines = [line for line in cli("convert", "--help").out.splitlines() if "range-m METRES" in line]
+    assert len(lines) == 2
+    assert not any("points" in line for line in lines)
+
+
 def test_a_cube_turns_back_into_its_recording(cli, tmp_path):
     assert cli("convert", "run", "-o", "a.npy", "--first-frame", 1).status == 0
     assert cli("convert", "a.npy", "-o", "again").status == 0
