@@ -129,6 +129,8 @@ class _Subframe:
 
 
 class _SimulatedFrames(StoredFrames):
+    is_iq_order_known = True
+
     def __init__(self, simulator: Simulator, count: int) -> None:
         self.radar = simulator.radar
         self._simulator, self._count = simulator, count

@@ -137,9 +137,11 @@ class StoredFrames(FrameSource):
 
     `frames[n]` reads one `Frame`. `frames[a:b]` is a source of just those frames.
     `recorded_warnings` are those of the capture that made them, such as of shifted frames.
+    `is_iq_order_known` says that we simulated them, or set the chip to the radar's I/Q order.
     """
 
     recorded_warnings: tuple[str, ...] = ()
+    is_iq_order_known: bool = False
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -175,6 +177,7 @@ class FrameRange(StoredFrames):
     def __init__(self, source: StoredFrames, numbers: range) -> None:
         self.radar, self.notes = source.radar, source.notes
         self.recorded_warnings = source.recorded_warnings
+        self.is_iq_order_known = source.is_iq_order_known
         self._source, self._numbers = source, numbers
 
     def __len__(self) -> int:

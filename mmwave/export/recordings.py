@@ -26,9 +26,11 @@ def write_recording(
     """
     sent, stop_reason = (earlier.sent, earlier.stop_reason) if earlier else ([], None)
     radar = replace(frames.radar, adc=replace(frames.radar.adc, reordered=False))
+    # Simulated frames have no commands to show that their I/Q order is known.
+    origin = "simulate" if frames.is_iq_order_known and not sent else "convert"
     with (
         _atomic_recording(folder, overwrite) as draft,
-        RecordingWriter(draft, radar, origin="convert", sent=sent) as writer,
+        RecordingWriter(draft, radar, origin=origin, sent=sent) as writer,
     ):
         for number, frame in enumerate(frames):
             # The source knows the lost bytes, where a frame knows only the chirps that they touch.

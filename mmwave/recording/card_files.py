@@ -52,6 +52,7 @@ class CaptureFiles:
         cascade: The files of a cascade's TDA2 board.
         skip_bytes: How many bytes the user had passed over.
         is_shifted: Whether missing bytes were put back in front, so that the last frame is cut.
+        is_iq_order_known: Whether we made the samples in the I/Q order that the radar states.
     """
 
     path: Path
@@ -66,6 +67,7 @@ class CaptureFiles:
     cascade: CascadeStream | None = None
     skip_bytes: int = 0
     is_shifted: bool = False
+    is_iq_order_known: bool = False
 
 
 def load_card_files(capture: CaptureFiles, order_is_stated: bool) -> None:

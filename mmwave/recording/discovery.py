@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from mmwave.data.loss import merged
-from mmwave.errors import MmwaveWarning, RecordingError
+from mmwave.errors import ConfigError, MmwaveWarning, RecordingError
 from mmwave.recording import parts
 from mmwave.recording.card_files import CaptureFiles, load_card_files
 from mmwave.recording.config_search import find_config
@@ -95,6 +95,8 @@ def _load_recording(
         [list(row) for row in part.code.turns] for part in radar.subframes
     ]:
         capture.notes.append(f"The config's phase codes are not those in {MANIFEST_NAME}.")
+    if manifest.sent or manifest.origin == "simulate":
+        capture.is_iq_order_known = source is None or radar.adc.iq_order == _own_iq_order(folder)
     if source is not None:
         capture.notes.append(f"The config that was given replaces the recording's {RADAR_NAME}.")
     if manifest.stop_reason not in (None, "", "interrupted"):
@@ -110,6 +112,13 @@ def _load_recording(
             stacklevel=2,
         )
     return capture
+
+
+def _own_iq_order(folder: Path) -> str | None:
+    """The order in a recording's own config, which may be damaged if another replaces it."""
+    with suppress(ConfigError, OSError), warnings.catch_warnings(action="ignore"):
+        return Radar.load(folder / RADAR_NAME).adc.iq_order
+    return None
 
 
 def describe_frame(radar: Radar) -> str:

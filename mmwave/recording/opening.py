@@ -85,6 +85,7 @@ def frames_of(capture: CaptureFiles) -> StoredFrames:
     if stream.size % radar.frame_bytes or not stream.size:
         _judge_remainder(capture, stream, radar)
     frames = StreamFrames(stream, radar, capture.notes, capture.manifest, capture.skip_bytes)
+    frames.is_iq_order_known = capture.is_iq_order_known
     for text in frames.recorded_warnings:
         warnings.warn(text, MmwaveWarning, stacklevel=3)
     return frames

@@ -77,6 +77,12 @@ def check_samples(frames: StoredFrames) -> list[str]:
 
 
 def examine_frames(frames: StoredFrames) -> Examination:
+    """Where the I/Q order is known, far echoes are just far. Signs of a swap are still named."""
+    result = _examine_frames(frames)
+    return replace(result, is_far=result.is_far and not frames.is_iq_order_known)
+
+
+def _examine_frames(frames: StoredFrames) -> Examination:
     if isinstance(frames, StreamFrames):
         # The samples of shifted frames would only add a rougher guess to the capture's warning.
         if any("--skip-bytes" in text for text in frames.recorded_warnings):

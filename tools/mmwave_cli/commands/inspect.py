@@ -67,6 +67,8 @@ def run(
         console.say(json.dumps(as_keys(found), indent=2))
     else:
         print_report(found)
+    if save_radar and found.is_empty:
+        raise MmwaveError(f"{found.error} {save_radar} was not written.")
     if save_radar:
         text, advice = radar_text(found, board)
         with atomic_output(save_radar, overwrite=overwrite) as draft:

@@ -45,6 +45,14 @@ class Inspection:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether the capture has no samples, nor an HSI header that was held against a config."""
+        capture = self.capture
+        if capture is None or capture.stream is None or (capture.hsi and self.radar):
+            return False
+        return not capture.stream.size
+
     def warn(self, *texts: str) -> None:
         """Warnings are shown at once, as they may explain an error that follows."""
         for text in texts:

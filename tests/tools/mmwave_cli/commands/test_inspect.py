@@ -4,6 +4,9 @@ import pytest
 
 from capture_helpers import record, saved, simulated, small_radar, with_hsi
 from helpers import make_radar
+from mmwave import open_frames
+from mmwave.recording import RecordingWriter
+from mmwave.recording.checks.samples import examine_frames
 
 RADAR = make_radar(chirps=32)
 DATA = simulated(RADAR)
@@ -58,6 +61,28 @@ def test_far_echoes_get_a_hint_and_no_warning(cli, tmp_path):
     assert not outcome.err
 
 
+@pytest.mark.parametrize("made", [{"origin": "simulate"}, {"sent": ["sensorStart"]}, {}])
+def test_far_echoes_get_no_hint_where_we_set_the_order(made, cli, tmp_path):
+    run, copy = tmp_path / "run", tmp_path / "copy"
+    with RecordingWriter(run, RADAR, **made) as writer:
+        writer.append(
+            simulated(RADAR, targets=[{"range_m": 0.9 * RADAR.max_range_m, "snr_db": 10}])
+        )
+    assert cli("convert", run, "-o", copy).status == 0
+    for arguments in ([run], [copy], [run, "--radar", run / "radar.toml"]):
+        assert ("far half" in cli("inspect", *arguments).out) == (not made)
+    assert examine_frames(open_frames(run)[1:]).is_far == (not made)
+
+
+def test_a_config_that_overrides_our_own_order_gets_the_hint(cli, tmp_path):
+    with RecordingWriter(tmp_path / "run", RADAR, origin="simulate") as writer:
+        writer.append(DATA)
+    other = saved(tmp_path / "a.toml", make_radar(chirps=32, adc={"iq_order": "qi"}).to_toml())
+    assert 'set iq_order = "iq"' in cli("inspect", tmp_path / "run", "--radar", other).out
+    saved(tmp_path / "run" / "radar.toml", "damaged")
+    assert 'set iq_order = "iq"' in cli("inspect", tmp_path / "run", "--radar", other).out
+
+
 def test_without_a_config_settings_are_suggested(cli, tmp_path):
     path = saved(tmp_path / "a.bin", DATA)
     text = cli("inspect", path).out
@@ -72,6 +97,8 @@ def test_without_a_config_settings_are_suggested(cli, tmp_path):
     [
         ("nothing.bin", "no file or folder"),
         ("empty.bin", "holds no samples"),
+        ("empty.bin --save-radar e.toml", "e.toml was not written"),
+        ("empty.bin --radar awr1843-ddma --save-radar e.toml", "e.toml was not written"),
         ("awr1843-ddma --radar awr1843-ddma", "go with a capture"),
         ("awr1843-ddma --save-radar a.cfg", "must end in .toml"),
         ("a.bin --skip-bytes 3", "even number"),
@@ -84,3 +111,4 @@ def test_bad_input_is_refused(arguments, message, cli, tmp_path, monkeypatch):
     outcome = cli("inspect", *arguments.split())
     assert outcome.status == 1
     assert message in outcome.err
+    assert not list(tmp_path.glob("*.toml"))
