@@ -2,8 +2,9 @@
 
 Its points come from the scene's truth, as a plain detector would report them: the strongest
 scatterer of each range-Doppler cell that is over the threshold, at the cell's range and aliased
-velocity, with angles as noisy as its SNR makes them. There are no false alarms. The packets are
-built here from TI's mmw_output.h, apart from the reader, so that neither hides the other's mistake.
+velocity, with angles as noisy as its SNR makes them. Under TDM an aliased velocity also bends the
+azimuth; its harm to the elevation is left out, and there are no false alarms. The packets are built
+here from TI's mmw_output.h, apart from the reader, so that neither hides the other's mistake.
 """
 
 import struct
@@ -32,6 +33,7 @@ _POINT_BYTES, _OTHER_BYTES = 20, 96
 _CLOCK_HZ = 200e6
 _WINDOW_LOSS_DB = 3.5
 _NOISE_DB = 60.0
+_SINES = np.linspace(-1, 1, 1000, endpoint=False)
 _PADDING = b"\x0f"
 """TI's padding is whatever lay in memory."""
 
@@ -151,10 +153,33 @@ def _detect(simulator: Simulator, index: int, subframe: int, settings: Settings)
         noise.reshape(-1, 2) / 10 ** (snr_db[rows, None] / 20) / np.where(is_measured, spread, 1)
     )
     cosines = np.stack([truth["x_m"], truth["z_m"]], axis=1)[rows] / truth["range_m"][rows, None]
+    folds = np.rint((truth["velocity_m_s"] - velocity_m_s)[rows] / (bins * step_m_s))
+    cosines[:, 0] = _bend(radar, cosines[:, 0], folds, noise[:, 0])
     right, up = np.where(is_measured, np.clip(cosines + noise, -1, 1), 0).T
     ahead = np.sqrt(np.maximum(1 - right**2 - up**2, 0))
     place_m = np.array([right, ahead, up]) * range_m[rows]
     return np.column_stack([*place_m, velocity_m_s[rows], snr_db[rows]])
+
+
+def _bend(radar: Radar, right: Floats, folds: Floats, noise: Floats) -> Floats:
+    """The direction cosines at which the beam peaks, for targets that are `folds` spans too fast.
+
+    The demo undoes the motion between the turns of its TX by the velocity that it measured. What
+    is left steers the beam of the array's longest rows. Of two equal peaks, `noise` picks one.
+    """
+    is_on = np.array(radar.code.gains) > 0
+    if (is_on.sum(axis=0) != 1).any() or (is_on.sum(axis=1) != 1).any():
+        return right
+    x, z = (radar.tx_wavelengths[:, None] + radar.rx_wavelengths).reshape(-1, 2).T
+    delays = np.repeat(is_on.argmax(axis=1), len(radar.rx_wavelengths)) / radar.code.period
+    in_row = np.unique(z)[:, None] == z
+    in_row = in_row[in_row.sum(axis=1) == in_row.sum(axis=1).max()]
+    steering, right = np.exp(-2j * np.pi * np.outer(x, _SINES)), right.copy()
+    for n in np.flatnonzero(folds % radar.code.period):
+        echo = np.exp(2j * np.pi * (right[n] * x + folds[n] * delays))
+        beam = np.abs(in_row * echo @ steering).sum(axis=0)
+        right[n] = _SINES[np.argmax(beam * (1 + 1e-3 * np.sign(noise[n]) * _SINES))]
+    return right
 
 
 def _packet(

@@ -15,6 +15,7 @@ from processing.kernels.tracking.measurements import (
     Records,
     cosine_of,
     fold_towards,
+    is_bent,
     unfolded,
     usual_length,
     usual_width,
@@ -246,7 +247,7 @@ def update(t: Record, number: int, found: Records, sensors: Records) -> None:
             quick_var += weight * faster_var
             noise, step = noise + share * m.range_var, max(step, m.step)
             snr = max(snr, m.snr)
-            if abs(m.z) < math.inf:
+            if abs(m.z) < math.inf and not (m.skews and is_bent(sensors[m.sensor], m.fold)):
                 t.z_weight = min(t.z_weight + 1, _MOST_INDEPENDENT / _SIZE_MEMORY)
                 t.z += (m.z - t.z) / t.z_weight
     if t.mass < LEAST_MASS:

@@ -12,7 +12,7 @@ import numpy as np
 
 from processing.kernels.jit import device, inline
 from processing.kernels.tracking.filter import start_velocity
-from processing.kernels.tracking.measurements import MOST_FOLDS, Record
+from processing.kernels.tracking.measurements import MOST_FOLDS, Record, is_bent
 
 REFUSED, OPEN, FOLLOWS = -1, 0, 1
 
@@ -91,6 +91,8 @@ def settle_fold(t: Record, sensor: Record, motion: Record) -> None:
         loose = t.depth_var + (t.range * sensor.skew[MOST_FOLDS + 1]) ** 2
         t.p[0, 0] += loose
         t.p[1, 1] += loose
+        if is_bent(sensor, best):
+            t.z = t.z_weight = 0.0
 
 
 @device

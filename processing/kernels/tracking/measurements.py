@@ -114,6 +114,12 @@ def unfolded(m: Record, sensor: Record, fold: int) -> tuple[float, float, float,
     return m.range - change * sensor.coupling, m.velocity + change, sine, variance
 
 
+@inline
+def is_bent(sensor: Record, fold: int) -> bool:
+    """Whether a wrong fold leaves each TX its own phase, which makes an elevation worthless."""
+    return bool(sensor.skew_var[fold + MOST_FOLDS] > 0)
+
+
 @device
 def measure(points: Points, order: NDArray[np.int64], sensors: Records, found: Records) -> None:
     """Fill `found` with the points in `order`, which is that of range."""

@@ -14,6 +14,7 @@ from processing.kernels.tracking.measurements import (
     Record,
     Records,
     fold_towards,
+    is_bent,
     unfolded,
 )
 
@@ -47,6 +48,8 @@ def _settle(point: Record, m: Record, sensor: Record, velocity: float) -> None:
     if fold:
         point.range_m, point.velocity_m_s, sine, _ = unfolded(m, sensor, fold)
         point.z_m *= point.range_m / m.range
+        if m.skews and is_bent(sensor, fold):
+            point.z_m = point.elevation_deg = np.nan
         if not np.isnan(point.x_m):
             height = 0.0 if np.isnan(point.z_m) else point.z_m
             point.x_m = point.range_m * sine

@@ -167,6 +167,18 @@ def test_a_track_settles_the_fold_under_tdm(velocity_m_s):
     )
 
 
+def test_an_elevation_that_was_measured_in_a_wrong_tdm_fold_is_dropped():
+    def fold(frame):
+        frame.points["velocity_m_s"] += 2 * TDM.max_velocity_m_s
+        frame.points["z_m"] = 0.8 * frame.points["range_m"]
+        return frame
+
+    last = follow([(0, 25, 0, -12)], 8, radar=TDM, change=fold, fixed=True)[-1]
+    (track,), (point,) = last.tracks, last.frame.points
+    assert np.isnan([track["z_m"], point["z_m"], point["elevation_deg"]]).all()
+    assert (track["y_m"], point["y_m"]) == pytest.approx((16.6, 16.6), abs=0.4)
+
+
 def test_a_doubtful_ddma_point_is_put_in_its_tracks_fold():
     def misfold(frame):
         if frame.number == 7:
