@@ -138,6 +138,8 @@ def is_config_file(path: Path) -> bool:
 def _load_files(
     path: Path, source: RadarSource | None, board: str | None, axes: AxisNames
 ) -> CaptureFiles:
+    if path.is_file() and not path.stat().st_size:
+        raise RecordingError(f"{path} is empty. Write it again, or name another file.")
     if is_config_file(path):
         raise RecordingError(
             f"{path} is a config or a log, not a capture. Name the capture, and give its config "

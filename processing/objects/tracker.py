@@ -62,8 +62,9 @@ class Tracker:
         fixed: Whether the radar is known to stand still. Otherwise its velocity is measured in
             each frame; where it cannot be, the last one holds, which at first is 0.
         confirm_frames: The least number of frames in which an object must be seen.
-        coast_s: Seconds for which a track goes on without points. One that is faint, or that
-            crosses the beam and so has no Doppler, goes on twice as long.
+        coast_s: Seconds for which a track goes on without points. One that is faint, or that has
+            little Doppler, as when it crosses the beam, goes on twice as long. The least is 3
+            frames.
         object_length_m: The least length of an object, in metres. By default a slow one is taken
             for a person and a fast one for a car.
     """

@@ -7,7 +7,7 @@ from typer.core import TyperCommand
 _FLAGS_BY_VALUE = {
     "RADAR": "--radar",
     "SCENE": "--scene",
-    "PATH": "--output --capture-file",
+    "PATH": "--output --capture-file --ego --save-points",
     "DIR": "--record",
     "FILE": "--report --calibration --save-radar",
     "NAME": "--board --firmware --scheme --format --cfar --cfar-axis --detector --angles",
@@ -18,6 +18,7 @@ _FLAGS_BY_VALUE = {
 _BY_FLAG = {flag: value for value, flags in _FLAGS_BY_VALUE.items() for flag in flags.split()}
 _BY_ENDING = {
     "-m-s": "M/S",
+    "-s": "SECONDS",
     "-m": "METRES",
     "-deg": "DEGREES",
     "-hz": "HZ",

@@ -254,7 +254,7 @@ def test_a_cut_off_frame_warns_and_a_wrong_config_is_an_error(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"", "no whole frame"),
+        (b"", "is empty"),
         (b"PK\x03\x04" + DATA, "zip file"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (b"12, -7, 31, 5\n" * 5000, "text file"),

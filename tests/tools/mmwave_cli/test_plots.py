@@ -80,6 +80,14 @@ def test_a_track_is_a_trail_that_ends_in_a_box_along_its_heading(ax, sideways):
     assert ax.yaxis_inverted() == sideways
 
 
+def test_the_label_of_a_track_at_the_edge_stays_in_its_plot(ax):
+    tracks = np.zeros(1, TRACK)
+    tracks["track"], tracks["x_m"], tracks["y_m"] = 1, 6, 3
+    plots.plot_tracks(ax, tracks)
+    ax.figure.draw_without_rendering()
+    assert ax.texts[0].get_window_extent().x1 < ax.get_window_extent().x1
+
+
 def test_the_spectrogram_leaves_a_missing_frame_blank(ax):
     frames = simulate(tiny_radar(), CAR, frames=5)
     plots.plot_micro_doppler(ax, Processor(frames.radar), [frames[n] for n in (0, 1, 2, 4)])

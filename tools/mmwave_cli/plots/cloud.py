@@ -23,6 +23,8 @@ _MARGIN = 1.12
 _LEAST_HALF_WIDTH = {False: 0.3, True: 0.12}
 """Of the view's depth, by whether it lies sideways."""
 _MOST_LABELS = 24
+_LABEL_SHARE = 0.25
+"""A label with a speed may take this share of the view's width."""
 _TRACK_COLOURS = [colormaps["tab10"](n) for n in (0, 1, 2, 3, 4, 9, 6, 8, 5)]
 _CORNERS = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]]) / 2
 _LABELS = {
@@ -49,7 +51,7 @@ class Trails:
     """A line through each track's rows, with its id at the end. From above, it ends in a box."""
 
     def __init__(self, ax: Axes, keys: tuple[str, str]) -> None:
-        self._keys = keys
+        self._ax, self._keys = ax, keys
         self._lines = LineCollection([], linewidths=1.6, zorder=5)
         ax.add_collection(self._lines, autolim=False)
         look: dict[str, Any] = {"fontsize": "small", "fontweight": "bold", "annotation_clip": True}
@@ -70,7 +72,10 @@ class Trails:
             label.set_visible(False)
         for label, rows, end, colour in zip(self._labels, lives, ends, colours, strict=False):
             speed = f": {rows['ground_speed_m_s'][-1]:.1f} m/s" if with_speeds else ""
-            label.xy = end
+            left, right = self._ax.get_xlim()
+            is_at_edge = with_speeds and right - end[0] < _LABEL_SHARE * (right - left)
+            label.xy, label.xyann = end, (4, 8 if is_at_edge else 3)
+            label.set_horizontalalignment("right" if is_at_edge else "left")
             label.set(text=f"{rows['track'][0]}{speed}", color=colour, visible=True)
         self._lines.set_segments(lines)
         self._lines.set_color(colours)

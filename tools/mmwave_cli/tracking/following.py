@@ -25,7 +25,12 @@ class Following:
         int, typer.Option("--confirm-frames", help="The least frames that make a track.")
     ] = 4
     coast_s: Annotated[
-        float, typer.Option("--coast-s", help="How long a track goes on without points.")
+        float,
+        typer.Option(
+            "--coast-s",
+            help="How long a track goes on without points: twice this if it is faint or has "
+            "little Doppler, as when it crosses the beam, and at least 3 frames.",
+        ),
     ] = 0.8
     object_length_m: Annotated[
         float,

@@ -22,6 +22,7 @@ from mmwave.waveform.radar import Radar
 FORMAT_VERSION = 1
 DATA_NAME, TIMES_NAME, MANIFEST_NAME = "points.dat", "points_times.csv", "points.json"
 _TIMES_HEADER = "offset,wall_time_s"
+_TABLE_SUFFIXES = (".csv", ".parquet", ".mat", ".npy", ".mcap", ".ply", ".pcd")
 _NAMES = (
     *(DATA_NAME, TIMES_NAME, MANIFEST_NAME),
     *(manifest.DATA_NAME, manifest.MANIFEST_NAME, manifest.JOURNAL_NAME, manifest.RADAR_NAME),
@@ -45,6 +46,12 @@ class PointRecorder:
         self.sent: tuple[str, ...] = ()
         self._files: list[BinaryIO] = []
         self._open = ExitStack()
+        if folder.suffix.lower() in _TABLE_SUFFIXES and not folder.is_dir():
+            raise RecordingError(
+                f"Points are recorded to a folder, but {folder} is named like a table. Record to "
+                f"{folder.with_suffix('')}, then run: mmwave process {folder.with_suffix('')} -o "
+                f"{folder}"
+            )
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise RecordingError(

@@ -21,6 +21,10 @@ _LONGEST_GAP = 2**12
 """Up to this many frames between two with points are taken to have had none."""
 
 
+class _TracksError(Exception):
+    """The table is one of `mmwave track`."""
+
+
 class PointTable(PointSource):
     """The frames of a table of points, from the first that has a point to the last.
 
@@ -33,10 +37,15 @@ class PointTable(PointSource):
         self.radar = radar
         try:
             self.points = points = np.concatenate([np.zeros(0, POINT), *_batches(path)])
+        except _TracksError:
+            raise RecordingError(
+                f"{path} holds tracks, not points. Name the recording, stream or table of points "
+                "that they were made from."
+            ) from None
         except (ValueError, TypeError, LookupError, OverflowError, csv.Error) as error:
             raise RecordingError(
                 f"{path} is no whole table of points ({error}). Write it again with mmwave "
-                "process, or repair that value."
+                "process, or correct it."
             ) from None
         if not len(points):
             raise RecordingError(f"{path} holds no point. Process its capture again.")
@@ -105,7 +114,7 @@ def _batches(path: Path) -> Iterator[Points]:
 
 def _as_points(columns: Mapping[str, Any]) -> Points:
     if "track" in columns:
-        raise ValueError("it holds tracks")
+        raise _TracksError
     if lacking := [key for key in _NEEDED if key not in columns]:
         raise ValueError(f"it has no column {lacking[0]}")
     points = np.zeros(len(columns["frame"]), POINT)

@@ -141,6 +141,35 @@ def test_a_demos_points_are_captured_inspected_processed_and_viewed(cli, folder)
     assert "3 frames came, and 0 went missing" in cli("view", *live, "-o", "live.png").out
 
 
+def test_a_demos_car_beyond_the_tdm_span_is_tracked_at_its_true_azimuth(cli, folder):
+    result = cli(
+        "track", "-r", "awr1843-tdm", "--points", "--sim", "one-car", "--frames", 6, "-o", "a.csv"
+    )
+    assert result.status == 0 and table("a.csv")["velocity_m_s"] == pytest.approx(-12, abs=0.3)
+    assert table("a.csv")["azimuth_deg"] == pytest.approx(10, abs=1)
+
+
+def test_a_table_is_no_name_for_a_folder_of_points(cli, folder):
+    result = cli(
+        "capture", "-r", "awr1843-tdm", "--points", "--sim", "one-car", "--frames", 1, "-o", "a.csv"
+    )
+    assert result.status == 1 and "mmwave process a -o a.csv" in result.err
+    assert not Path("a.csv").exists()
+
+
+def test_a_table_of_tracks_and_an_empty_file_are_called_so(cli, folder):
+    cli("track", "walk.dat", "-o", "tracks.csv")
+    assert "holds tracks, not points" in cli("view", "tracks.csv", "-o", "a.png").err
+    for name in ("a.csv", "a.npy", "a.parquet", "a.dat"):
+        Path(name).touch()
+        assert f"{name} is empty" in cli("track", name).err
+
+
+def test_the_help_names_files_and_seconds(cli):
+    said = cli("track", "--help").out
+    assert all(each in said for each in ("--ego PATH", "--save-points PATH", "--coast-s SECONDS"))
+
+
 @pytest.mark.parametrize(("ending", "status"), [(KeyboardInterrupt, 0), (DeviceError("Gone."), 1)])
 def test_a_live_run_keeps_its_tracks_however_it_ends(cli, folder, monkeypatch, ending, status):
     from mmwave.recording.formats.point_stream import open_point_stream
