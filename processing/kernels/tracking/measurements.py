@@ -66,6 +66,8 @@ _USUAL_HEIGHT_M = 2.0
 _STEEPEST_RISE = 0.15
 _LEAK_CELLS, _WRAPPED_LEAK_SHARE = 8, 0.06
 """TX-to-RX leakage has no Doppler. It fills the first cells, and wraps into the end of the axis."""
+_LEAK_LOBE_CELLS = 2
+"""Its main lobe reaches this far. A range within it cannot be trusted, whatever the Doppler."""
 _LEAST_COSINE = 0.15
 _SKIRT_CELLS = 2.5
 """TI's demos also report the cells beside a peak, which its window fills this far in Doppler."""
@@ -133,7 +135,9 @@ def measure(points: Points, order: NDArray[np.int64], sensors: Records, found: R
         is_leak = abs(m.velocity) < sensor.velocity_cell / 2 and not (
             _LEAK_CELLS * sensor.range_cell < m.range < (1 - _WRAPPED_LEAK_SHARE) * sensor.max_range
         )
-        is_sound = 0 < m.range < math.inf and abs(m.velocity) < math.inf
+        is_sound = (
+            _LEAK_LOBE_CELLS * sensor.range_cell < m.range < math.inf and abs(m.velocity) < math.inf
+        )
         m.kind = MOVING if is_sound and not is_leak else IGNORED
 
         m.snr = 10 ** (min(max(point.snr_db, 0.0), 100.0) / 10)

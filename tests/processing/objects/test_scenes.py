@@ -11,7 +11,7 @@ from processing import Settings
 
 def test_the_real_drive(real):
     found = recordings.drive(real)
-    assert found.ego_rms_m_s < 0.1 and found.spur_tracks == 0 and found.other_tracks <= 5
+    assert found.ego_rms_m_s < 0.1 and found.spur_tracks == 0 and found.other_tracks == 0
     assert min(found.held[name] for name in "ABD") >= 0.9 and found.held["C"] >= 0.6
 
 

@@ -125,6 +125,11 @@ def test_a_track_coasts_for_a_while(missed, ids):
     assert tracks[tracks["frame"] == 18]["points"].tolist() == [0]
 
 
+def test_a_point_in_the_leakages_main_lobe_is_no_mover_whatever_its_doppler():
+    near = [(0, cells * DDMA.range_resolution_m, 0, -2) for cells in (1.5, 2.5)]
+    assert follow(near, 1, fixed=True)[0].is_moving.tolist() == [False, True]
+
+
 def test_no_track_crosses_a_long_gap():
     tracker = Tracker(DDMA)
     results = [tracker.update(seen(car(0, 10, 0, 3), n)) for n in [*range(8), *range(60, 68)]]
