@@ -4,12 +4,15 @@ import _thread
 import signal
 import sys
 import threading
+import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-_REPEAT_AFTER_S = 0.002
+_POLL_S = 0.002
 
 
 class Stopped(KeyboardInterrupt):
@@ -44,7 +47,7 @@ def orderly_stops() -> Iterator[None]:
             return
         received.clear()
         number = error.number if isinstance(error, Stopped) else signal.SIGINT
-        threading.Timer(_REPEAT_AFTER_S, _thread.interrupt_main, [number]).start()
+        threading.Thread(target=_interrupt_after, args=(sys._getframe(), number)).start()
 
     report_lost, sys.unraisablehook = sys.unraisablehook, repeat_if_lost
     taken = [number for number in _SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
@@ -60,3 +63,11 @@ def orderly_stops() -> Iterator[None]:
         sys.unraisablehook = report_lost
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
+
+
+def _interrupt_after(hook: FrameType, number: int) -> None:
+    """Signal the main thread once it has left `hook`, where an error would be dropped again."""
+    main = threading.main_thread().ident or 0
+    while any(frame is hook for frame, _ in traceback.walk_stack(sys._current_frames()[main])):
+        time.sleep(_POLL_S)
+    _thread.interrupt_main(signal.Signals(number))
