@@ -69,14 +69,12 @@ def detection_range_m(radar: Radar, rcs_dbsm: float) -> float:
     at_target = steering(radar.tx_wavelengths, _aim_sin(radar)) @ radar.code.weights
     looks = radar.chirps * len(radar.rx) * radar.samples / (1 if radar.adc.is_complex else 2)
     gain = FrontEnd(radar, Hardware()).rcs_gain ** 2 * looks * np.mean(np.abs(at_target) ** 2)
-    # The detector adds the power of every RX and Doppler fold. Albersheim's equation gives the SNR
-    # that each of those needs.
-    cells = len(radar.rx) * radar.loop_chirps
-    a = math.log(0.62 / Settings().pfa)
+    # The detector tests the coherent match, and noise gets a try at each fold and beam.
+    # Albersheim's equation gives the SNR that one such test needs.
+    tries = radar.loop_chirps * len(radar.tx) * len(radar.rx)
+    a = math.log(0.62 * tries / Settings().pfa)
     b = math.log(DETECTION_CHANCE / (1 - DETECTION_CHANCE))
-    each_db = -5 * math.log10(cells)
-    each_db += (6.2 + 4.54 / math.sqrt(cells + 0.44)) * math.log10(a + 0.12 * a * b + 1.7 * b)
-    needed_db = each_db + 10 * math.log10(cells) + _WINDOW_LOSS_DB + _STRADDLE_LOSS_DB
+    needed_db = 10 * math.log10(a + 0.12 * a * b + 1.7 * b) + _WINDOW_LOSS_DB + _STRADDLE_LOSS_DB
     return float((gain * 10 ** ((rcs_dbsm - needed_db) / 10)) ** 0.25)
 
 
