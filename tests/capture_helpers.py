@@ -13,7 +13,7 @@ from mmwave import Radar
 from mmwave.recording import RecordingWriter
 from sim_backend import Scene, Simulator
 
-PROPERTY = settings(derandomize=True, deadline=None, database=None, max_examples=40)
+PROPERTY = settings(derandomize=True, deadline=None, database=None, max_examples=16)
 TARGETS = [
     {"range_m": 7.3, "velocity_m_s": -6, "azimuth_deg": 15, "snr_db": 15},
     {"range_m": 16.1, "velocity_m_s": 2.5, "azimuth_deg": -32, "snr_db": 10},

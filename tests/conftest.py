@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from importlib import import_module
@@ -16,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("untimed")
 
+MOST_WORKERS = 4  # Each may compile the kernels.
 REAL = Path(__file__).parents[2] / "shared" / "real"
 
 pytest_plugins = ["sim_backend.pytest_plugin", "device_helpers"]
@@ -35,6 +37,17 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "hardware: needs a real board, and pytest --hardware")
+
+
+def pytest_xdist_auto_num_workers(config):
+    """One more than the cores, as many tests wait on a socket. A real board serves only one."""
+    return 0 if config.getoption("--hardware") else min((os.cpu_count() or 1) + 1, MOST_WORKERS)
+
+
+def pytest_collection_finish():
+    # The libraries and the collected tests live to the end, so the collector need not scan them.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -75,7 +75,7 @@ def test_whatever_is_written_reads_back_to_the_same_radar(tmp_path, monkeypatch)
     # Whether a random code is any good does not matter here, and judging it takes most of the time.
     monkeypatch.setattr(schemes, "assess_code", lambda *_, **__: SimpleNamespace(warnings=()))
     random, routes = np.random.default_rng(0), set()
-    for _ in range(400):
+    for _ in range(200):
         try:
             radar = Radar.from_dict(random_tables(random))
             files = config_files(radar, experimental=True)

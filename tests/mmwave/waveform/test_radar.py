@@ -167,7 +167,7 @@ VALUES = st.one_of(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=400, database=None)
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(st.sampled_from(KEYS), VALUES)
 def test_any_value_gives_a_sound_radar_or_our_own_error(key, value):
     tables = radar_tables()

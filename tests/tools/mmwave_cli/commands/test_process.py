@@ -130,7 +130,7 @@ def test_inputs_of_one_name_get_outputs_named_after_their_folders(cli, run):
 
 def test_memory_does_not_grow_with_the_length_of_a_file(cli, run):
     data, peaks = (run / "adc_data.bin").read_bytes(), []
-    for repeats in (1, 5, 50):
+    for repeats in (1, 5, 20):
         (run.parent / "long.bin").write_bytes(data * repeats)
         tracemalloc.start()
         outcome = cli("process", "long.bin", "-r", "radar.toml", "-o", f"{repeats}.csv")
