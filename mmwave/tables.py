@@ -45,6 +45,12 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
+class PublicTable(Table):
+    """A table that is built at once, so that `help` and editors can show its parameters."""
+
+    model_config = ConfigDict(defer_build=False)
+
+
 TableT = TypeVar("TableT", bound=Table)
 
 

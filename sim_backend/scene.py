@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from mmwave.errors import ConfigError
-from mmwave.tables import AnyCase, Number, Table, Whole, read_toml, suggest, validate
+from mmwave.tables import AnyCase, Number, PublicTable, Whole, read_toml, suggest, validate
 
 FORMAT_VERSION = 1
 
@@ -28,7 +28,7 @@ ROWS = ("guard-rail", "posts", "wall")
 """The kinds of body that repeat along a line."""
 
 
-class Target(Table):
+class Target(PublicTable):
     """A point scatterer, placed by range and angles or by x, y and z.
 
     Attributes:
@@ -75,7 +75,7 @@ class Target(Table):
         return self
 
 
-class Body(Table):
+class Body(PublicTable):
     """A ready-made group of scatterers that stands on the ground.
 
     Attributes:
@@ -116,7 +116,7 @@ class Body(Table):
         return self
 
 
-class Platform(Table):
+class Platform(PublicTable):
     """What carries the radar.
 
     Attributes:
@@ -132,7 +132,7 @@ class Platform(Table):
     height_m: Annotated[Number, Field(ge=0, le=1e5)] = 0.5
 
 
-class Interferer(Table):
+class Interferer(PublicTable):
     """Another radar. Each time its ramp crosses ours, a burst sweeps through the IF band.
 
     The two are not synchronised, so each burst has a random time and phase.
@@ -156,7 +156,7 @@ class Interferer(Table):
     elevation_deg: _Angle = 0.0
 
 
-class Hardware(Table):
+class Hardware(PublicTable):
     """The simulated unit. Its errors are RMS values, drawn once from its own `seed`.
 
     Scenes that share this table are seen by the same unit, so one can calibrate another.
@@ -202,7 +202,7 @@ class Hardware(Table):
         return self
 
 
-class Scene(Table):
+class Scene(PublicTable):
     """What the simulator shows a radar. Build one with `Scene.load` or `Scene.from_dict`.
 
     Attributes:

@@ -26,8 +26,6 @@ def callables(module):
 
 
 def parameters(value):
-    if hasattr(value, "model_rebuild"):  # A table has its signature only once it is built.
-        value.model_rebuild()
     try:
         names = inspect.signature(value).parameters
     except ValueError:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field, StrictBool, model_validator
 
 from mmwave.errors import ConfigError, MmwaveWarning
-from mmwave.tables import Number, Table, Whole, read_toml, validate
+from mmwave.tables import Number, PublicTable, Whole, read_toml, validate
 from mmwave.waveform.calibration_mat import read_cascade_calibration
 from mmwave.waveform.calibration_tables import (
     SHIFTER_STEPS,
@@ -47,7 +47,7 @@ class Correction(NamedTuple):
     """The share of an echo's energy that may still be left unexplained."""
 
 
-class Calibration(Table):
+class Calibration(PublicTable):
     """One unit's errors, as `processing.calibration.calibrate` measured them on a reflector.
 
     It is immutable and can be pickled. Its fields are the keys of calibration.toml.
