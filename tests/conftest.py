@@ -37,6 +37,10 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "hardware: needs a real board, and pytest --hardware")
+    if hasattr(config, "workerinput") and hasattr(config, "cache"):
+        locks = import_module("compile_once").install(config.cache.mkdir("compile") / "locks")
+        if locks:
+            config.add_cleanup(locks.close)
 
 
 def pytest_xdist_auto_num_workers(config):

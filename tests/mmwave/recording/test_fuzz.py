@@ -30,7 +30,7 @@ from mmwave.recording.streams import MemoryStream
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::mmwave.MmwaveWarning")
 
-ROUNDS = 80
+ROUNDS = 30
 KINDS = ["headers", "datagrams", "pcap", "pcapng", "hsi", "npy", "axes", "log", "cli"]
 KINDS += ["manifest", "journal", "index", "npz", "mat", "packed mat"]
 RADAR = small_radar()

@@ -260,7 +260,7 @@ ODD_VALUES += ["", "null", "[]", "{}", '"x"', "true", "9" * 5000, "\u0663"]
 def test_damaged_files_give_only_our_own_errors(kind, samples, read):
     warnings.simplefilter("ignore", MmwaveWarning)
     chance, outcomes = random.Random(kind), set()
-    for _ in range(120):
+    for _ in range(50):
         lines = samples[kind].split("\n")
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(lines))

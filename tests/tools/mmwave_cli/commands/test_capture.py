@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -45,7 +46,10 @@ def same_as_simulated(cli, folder, radar, *more):
     )
 
 
-@pytest.mark.parametrize("preset", [name for name in preset_paths() if "cascade" not in name])
+# The AOP and ODS boards differ from their chip's other board only in their antennas.
+@pytest.mark.parametrize(
+    "preset", [name for name in preset_paths() if not re.search("cascade|aop|ods", name)]
+)
 def test_capture_and_simulate_give_identical_bytes(cli, folder, preset, monkeypatch):
     # Judging the samples takes longer than capturing them, and has tests of its own.
     monkeypatch.setattr("mmwave.recording.check_samples", lambda frames: [])

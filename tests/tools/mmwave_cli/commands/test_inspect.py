@@ -96,9 +96,9 @@ def test_without_a_config_settings_are_suggested(cli, tmp_path):
     ("arguments", "message"),
     [
         ("nothing.bin", "no file or folder"),
-        ("empty.bin", "holds no samples"),
-        ("empty.bin --save-radar e.toml", "e.toml was not written"),
-        ("empty.bin --radar awr1843-ddma --save-radar e.toml", "e.toml was not written"),
+        ("empty.bin", "is empty"),
+        ("empty.bin --save-radar e.toml", "is empty"),
+        ("empty.bin --radar awr1843-ddma --save-radar e.toml", "is empty"),
         ("awr1843-ddma --radar awr1843-ddma", "go with a capture"),
         ("awr1843-ddma --save-radar a.cfg", "must end in .toml"),
         ("a.bin --skip-bytes 3", "even number"),
