@@ -45,11 +45,6 @@ class MonitorImages(NamedTuple):
     is_patch: bool
 
 
-def file_names(chip: str) -> tuple[str, ...]:
-    """TI's names for the files that this chip needs."""
-    return _FILES[chip][0]
-
-
 def read_firmware(chip: str, paths: Sequence[str | PathLike[str]]) -> MonitorImages | bytes:
     """The firmware for a chip, from files or folders. That of an AWR2243 is one patch image."""
     found = _find_files(chip, [Path(path) for path in paths])

@@ -7,11 +7,12 @@ publishes the same ones. All goes to RAM, so a reset undoes it.
 import re
 import struct
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 
 from mmwave.device.radio.serial_cli import open_serial
 from mmwave.device.radio.spi.images import MonitorImages, Section
+from mmwave.device.radio.spi.ports import link_errors
 from mmwave.device.wire_log import log_event, log_received, log_sent
 from mmwave.errors import ConfigError, DeviceError
 
@@ -166,15 +167,10 @@ class Monitor:
         log_received("monitor", data, text=True)
         return data.strip()
 
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise DeviceError(
-                f"The serial port {self._port} failed ({error.strerror or error}). Check the "
-                "board's USB cable and power."
-            ) from None
+    def _errors(self) -> AbstractContextManager[None]:
+        return link_errors(
+            f"The serial port {self._port}", "Check the board's USB cable and power."
+        )
 
 
 def wants_fast_baud(baud: int | None) -> bool:

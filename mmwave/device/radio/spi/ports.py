@@ -6,7 +6,7 @@ import struct
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from enum import IntEnum
 from typing import Any, Protocol
 from urllib.parse import urlsplit
@@ -158,6 +158,15 @@ def _find_device(serial_number: str | None) -> Any:
 
 
 @contextmanager
+def link_errors(link: str, cure: str) -> Iterator[None]:
+    """Turn the system's error on a serial port or a socket into one that names it and the cure."""
+    try:
+        yield
+    except OSError as error:
+        raise DeviceError(f"{link} failed ({error.strerror or error}). {cure}") from None
+
+
+@contextmanager
 def _usb_errors() -> Iterator[None]:
     """pyftdi passes on pyusb's errors as text. The first sign of no rights is a ValueError."""
     try:
@@ -236,12 +245,8 @@ class SocketPorts:
             data += more
         return data
 
-    @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise DeviceError(
-                f"The emulated FTDI chip at {self.name} failed ({error.strerror or error}). "
-                "Check that `mmwave emulate` runs, and that nothing else is using it."
-            ) from None
+    def _errors(self) -> AbstractContextManager[None]:
+        return link_errors(
+            f"The emulated FTDI chip at {self.name}",
+            "Check that `mmwave emulate` runs, and that nothing else is using it.",
+        )
