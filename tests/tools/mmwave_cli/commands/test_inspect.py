@@ -99,6 +99,9 @@ def test_without_a_config_settings_are_suggested(cli, tmp_path):
         ("empty.bin", "is empty"),
         ("empty.bin --save-radar e.toml", "is empty"),
         ("empty.bin --radar awr1843-ddma --save-radar e.toml", "is empty"),
+        ("hollow", "holds no samples"),
+        ("hollow --save-radar e.toml", "e.toml was not written"),
+        ("hollow --radar awr1843-ddma --save-radar e.toml", "e.toml was not written"),
         ("awr1843-ddma --radar awr1843-ddma", "go with a capture"),
         ("awr1843-ddma --save-radar a.cfg", "must end in .toml"),
         ("a.bin --skip-bytes 3", "even number"),
@@ -107,6 +110,8 @@ def test_without_a_config_settings_are_suggested(cli, tmp_path):
 def test_bad_input_is_refused(arguments, message, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     saved(tmp_path / "empty.bin", b"")
+    (tmp_path / "hollow").mkdir()
+    saved(tmp_path / "hollow" / "adc_data.bin", b"")
     saved(tmp_path / "a.bin", DATA)
     outcome = cli("inspect", *arguments.split())
     assert outcome.status == 1
